@@ -105,6 +105,7 @@ class Backend(ABC):
     lanes: int  # doubles in the kernels' `Real`: the elements that one block treats at once
     scratch_bytes: int  # point data worth having in flight between two launches
     min_blocks: int  # blocks that keep the processor busy
+    speed_over_host: float  # roughly, of a Krylov iteration. It weighs iterations against work on the host.
     array_type: Any
     launch_type: type[Launch]
 

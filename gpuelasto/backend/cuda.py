@@ -47,6 +47,7 @@ class CudaLaunch(Launch):
 
 class CudaBackend(Backend):
     name = "cuda"
+    speed_over_host = 10.0  # an estimate from memory bandwidths and the cost of launches
     lanes = 1
     launch_type = CudaLaunch
 

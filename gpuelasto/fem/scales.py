@@ -72,6 +72,8 @@ class ElementSizes:
             volumes.append((volume * widths.prod(axis=-1)).ravel())
             curvatures.append((gradients / widths**2).reshape(-1, 3))
         self.volume, self.curvature = np.concatenate(volumes), np.concatenate(curvatures)
+        # One over the square of the shortest length that the element's velocity can vary over.
+        self.roughness = (mesh.velocity.degree + 1) ** 2 * self.curvature.sum(axis=1)
         faces = mesh.boundary
         area = (self.volume[faces.element] * np.sqrt(self.curvature[faces.element, faces.side // 2])).sum()
         self.thickness = float(4 * self.volume.sum() / area)  # of a long square bar
@@ -101,6 +103,12 @@ class ElementSizes:
                 values = np.moveaxis(spread, 0, -1)
             sums.append(values.ravel())
         return np.bincount(space.slot_nodes, np.concatenate(sums), space.size)
+
+    def bulkiness(self, constants: PatchConstants, regime: Regime) -> float:
+        """The most by which the bulk viscosity outweighs the rest of an element's A."""
+        patch = self._mesh.element_patch
+        rest = constants.viscosity(regime)[patch] + constants.inertia(regime)[patch] / self.roughness
+        return float((constants.bulk_viscosity(regime)[patch] / rest).max())
 
     def velocity_diagonal(self, constants: PatchConstants, regime: Regime) -> np.ndarray:
         """By element."""

@@ -29,7 +29,8 @@ class Factorisation:
         self._places = np.arange(len(is_free)) + (padded(velocities) - velocities) * (
             np.arange(len(is_free)) >= velocities
         )
-        parts = ranks.gather(matrix.entry_places())
+        entry_places = matrix.entry_places()
+        self._entries, parts = np.empty(len(entry_places[0])), ranks.gather(entry_places)
         cost = 0.0
         if ranks.is_root:
             number = np.where(is_free, np.cumsum(is_free) - 1, -1).astype(np.int32)
@@ -42,7 +43,7 @@ class Factorisation:
             self._whole, self._turned = backend.zeros(size), backend.zeros(size)
             unturned = sp.kron(sp.eye_array(velocities // 3), np.ones((3, 3)), format="bsr")
             self._turns = [BlockCsr.upload(backend, unturned, (3, 3)) for _ in range(2)]
-            cost = 30 + solver.flops / solver.stored / 12
+            cost = (20 + solver.flops / solver.stored / 20) * backend.speed_over_host
         self.cost = ranks.broadcast(cost)  # of factorising, counted in iterations
 
     def factorise(self, diagonal: np.ndarray, shift: float) -> None:
@@ -50,10 +51,12 @@ class Factorisation:
 
         If one is all the same, the preconditioner is poor, and GMRES says so.
         """
-        parts = self._space.ranks.gather(self._matrix.entry_values())
+        self._matrix.download_entries(self._entries)
+        parts = self._space.ranks.gather(self._entries)
         if parts:
             shifts = -shift * diagonal[self._free] * (self._free >= self._velocities)
-            for factors in self._solver.factorise(np.concatenate(parts), shifts):
+            values = np.concatenate(parts) if len(parts) > 1 else parts[0]
+            for factors in self._solver.factorise(values, shifts):
                 self._substitution.store(*factors)
             self.set_rotations(np.broadcast_to(np.eye(3), (self._velocities // 3, 3, 3)))
 

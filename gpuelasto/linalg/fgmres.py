@@ -13,6 +13,7 @@ from .vectors import InnerProducts, Vectors
 _TRUSTED = 1e-6
 # A new vector's norm comes from a difference of squares, which has few digits left below this share.
 _BREAKDOWN = 1e-5
+_PACE_ITERATIONS = 3  # over which an impatient solve measures its pace
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ class Fgmres:
         tolerance: float,
         max_iterations: int,
         rhs_norm: float | None = None,
+        impatient: bool = False,
     ) -> Convergence:
+        """An `impatient` solve stops as soon as its pace is too slow for `max_iterations`."""
         start = self.products.norm(rhs) if rhs_norm is None else rhs_norm
         self._combine(solution, self._directions, np.zeros(0))
         if start == 0 or not math.isfinite(start):
@@ -63,14 +66,19 @@ class Fgmres:
         norm, iterations = start, 0
         while True:
             steps = min(self.restart, max_iterations - iterations)
-            taken, estimate, weights = self._cycle(operator, preconditioner, norm, tolerance * start, steps)
-            iterations += taken
+            deadline = max_iterations - iterations if impatient else None
+            estimates, weights = self._cycle(
+                operator, preconditioner, norm, tolerance * start, steps, deadline
+            )
+            iterations, estimate = iterations + len(estimates), estimates[-1]
             if not math.isfinite(estimate):
                 return Convergence(False, iterations, norm / start)
             self._combine(self.direction, self._directions, weights)
             self._add(solution, solution, 1.0, self.direction)
             if _TRUSTED * start <= estimate <= tolerance * start:
                 return Convergence(True, iterations, estimate / start)
+            if _is_too_slow(estimates, tolerance * start, deadline):
+                return Convergence(False, iterations, estimate / start)
             self._add(self.direction, solution)
             run_plan(operator)
             self._add(self.image, rhs, -1.0, self.image)
@@ -79,14 +87,20 @@ class Fgmres:
                 return Convergence(norm <= tolerance * start, iterations, norm / start)
 
     def _cycle(
-        self, operator: Plan, preconditioner: Plan, norm: float, target: float, steps: int
-    ) -> tuple[int, float, np.ndarray]:
-        """From the residual in `image`: the iterations, the residual left, and the directions' weights."""
+        self,
+        operator: Plan,
+        preconditioner: Plan,
+        norm: float,
+        target: float,
+        steps: int,
+        deadline: int | None,
+    ) -> tuple[list[float], np.ndarray]:
+        """From the residual in `image`: its norm after each iteration, and the directions' weights."""
         self._combine(self._slot(self._basis, 0), self.image, np.array([1 / norm]), as_source=True)
         skew = np.zeros((steps, steps))  # the basis's Gram matrix less the identity
         triangle = np.zeros((steps, steps))
         rotations: list[tuple[float, float]] = []
-        residual = [norm]
+        residual, estimates = [norm], list[float]()
         early = next((step for step in preconditioner if isinstance(step, EarlySum)), None)
         if early:
             early.value = self._ranks.sum(early.share_of(self.image)) / norm
@@ -102,7 +116,7 @@ class Fgmres:
             products = sums[: products.size].reshape(-1, 2)
             overlaps, square = products[: j + 1, 0], products[j + 1, 0]
             if not np.isfinite(products).all():
-                return j + 1, math.nan, np.zeros(0)
+                return [*estimates, math.nan], np.zeros(0)
             skew[j, : j + 1] = skew[: j + 1, j] = products[: j + 1, 1]
             skew[j, j] -= 1
             projection = overlaps - skew[: j + 1, : j + 1] @ overlaps
@@ -116,11 +130,14 @@ class Fgmres:
                 )
             pivot = math.hypot(column[j], length)
             if pivot <= 1e-7 * math.sqrt(square):  # this direction adds nothing
+                estimates.append(abs(residual[-1]))
                 break
             rotations.append((column[j] / pivot, length / pivot))
             triangle[: j + 1, j] = [*column[:j], pivot]
             residual[j:] = rotations[j][0] * residual[j], -rotations[j][1] * residual[j]
-            if abs(residual[-1]) <= target or length <= _BREAKDOWN * math.sqrt(square) or j + 1 == steps:
+            estimates.append(abs(residual[-1]))
+            is_over = estimates[-1] <= target or length <= _BREAKDOWN * math.sqrt(square) or j + 1 == steps
+            if is_over or _is_too_slow(estimates, target, deadline):
                 break
             combination = np.append(-projection, 1.0) / length
             self._combine(newest, self._basis, combination, as_source=True)
@@ -128,7 +145,7 @@ class Fgmres:
                 early.value = combination @ np.array([*restricted, sums[products.size :]])
                 restricted.append(early.value)
         kept = len(rotations)
-        return j + 1, abs(residual[-1]), np.linalg.solve(triangle[:kept, :kept], residual[:kept])
+        return estimates, np.linalg.solve(triangle[:kept, :kept], residual[:kept])
 
     def _slot(self, stacked: Array, j: int) -> Array:
         return stacked[j * self._size : (j + 1) * self._size]
@@ -140,3 +157,11 @@ class Fgmres:
         self._backend.write(self._weights, weights)
         copy = self.source if as_source else None
         self._combine_many(count=len(weights), vectors=stacked, mask=self._mask, out=out, copy=copy)
+
+
+def _is_too_slow(estimates: list[float], target: float, deadline: int | None) -> bool:
+    """Whether the residual, falling as it has lately, would miss `target` at iteration `deadline`."""
+    if deadline is None or len(estimates) <= _PACE_ITERATIONS:
+        return False
+    pace = (estimates[-1] / estimates[-1 - _PACE_ITERATIONS]) ** (1 / _PACE_ITERATIONS)
+    return estimates[-1] * pace ** (deadline - len(estimates)) > target

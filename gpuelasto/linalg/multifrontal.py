@@ -13,6 +13,8 @@ from scipy.linalg import lapack
 
 from .dissection import Front, dissect
 
+_PIECE = 1 << 14  # indices that stay in the cache while they are used
+
 
 class Multifrontal:
     """For matrices whose entries are at (`rows`, `columns`), all within elements of `incidence`.
@@ -43,6 +45,16 @@ class Multifrontal:
         self.stored = float((own * (own + 2 * border)).sum())
         self.flops = float((2 * own * (own + border) ** 2).sum())
 
+        # Fresh memory costs more to map than to fill, so every factorisation works in the same arrays.
+        # Children come just before their parent, so what they leave for it can wait on a stack.
+        self._stack_start, top, most = dict[Front, int](), 0, 0
+        for front in self.fronts:
+            self._stack_start[front] = top = self._stack_start[front.children[0]] if front.children else top
+            top += len(front.border) ** 2
+            most = max(most, top)
+        self._stack, self._dense = np.empty(most), np.empty(int((own + border).max()) ** 2)
+        self._targets = np.empty(max(_PIECE, int(border.max())), np.int64)
+
     def factorise(
         self, values: np.ndarray, shift: np.ndarray
     ) -> Iterator[tuple[Front, np.ndarray, np.ndarray, np.ndarray]]:
@@ -50,28 +62,45 @@ class Multifrontal:
 
         A singular F₁₁ gives G = 0.
         """
-        shift, remainders = shift[self.order], dict[Front, np.ndarray]()
+        shift = shift[self.order]
         for front, (sources, places) in zip(self.fronts, self._entries, strict=True):
             own = front.end - front.start
             size = own + len(front.border)
-            dense = np.bincount(places, values[sources], size * size).astype(float, copy=False)
-            dense[: own * (size + 1) : size + 1] += shift[front.start : front.end]
+            dense = self._dense[: size * size]
+            dense[:] = 0
+            dense[: own * (size + 1) : size + 1] = shift[front.start : front.end]
+            np.add.at(dense, places, values.take(sources))
             for child in front.children:
-                extension = self._extensions[child]
-                np.add.at(
-                    dense, (extension[:, None] * size + extension).ravel(), remainders.pop(child).ravel()
-                )
-            dense = dense.reshape(size, size)
+                self._extend(dense, size, child)
+            dense, remainder = dense.reshape(size, size), self._remainder(front)
             if own == 0:
-                remainders[front] = dense
+                remainder[:] = dense
                 continue
-            factors, pivots, singular = lapack.dgetrf(dense[:own, :own])
-            inverse = (
-                np.zeros((own, own))
-                if singular
-                else lapack.dgetri(factors, pivots, lwork=64 * own, overwrite_lu=True)[0]
-            )
-            from_border = -inverse @ dense[:own, own:]
-            remainders[front] = dense[own:, :own] @ from_border
-            remainders[front] += dense[own:, own:]
-            yield front, dense[own:, :own] @ -inverse, inverse, from_border
+            inverse = _inverse(dense[:own, :own])
+            negated = -inverse
+            from_border = negated @ dense[:own, own:]
+            np.matmul(dense[own:, :own], from_border, out=remainder)
+            remainder += dense[own:, own:]
+            yield front, dense[own:, :own] @ negated, inverse, from_border
+
+    def _remainder(self, front: Front) -> np.ndarray:
+        """F₂₂ − F₂₁ G F₁₂, where it waits for the front's parent."""
+        border = len(front.border)
+        return self._stack[self._stack_start[front] :][: border * border].reshape(border, border)
+
+    def _extend(self, dense: np.ndarray, size: int, child: Front) -> None:
+        """Adds a child's remainder to its parent's flat matrix, a few rows at a time."""
+        extension, remainder = self._extensions[child], self._remainder(child)
+        step = len(self._targets) // max(1, len(extension))
+        for first in range(0, len(extension), step):
+            rows = remainder[first : first + step]
+            targets = self._targets[: rows.size]
+            np.add(extension[first : first + step, None] * size, extension, out=targets.reshape(rows.shape))
+            np.add.at(dense, targets, rows.ravel())
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    factors, pivots, singular = lapack.dgetrf(matrix)
+    if singular:
+        return np.zeros(matrix.shape)
+    return lapack.dgetri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0]

@@ -9,6 +9,8 @@ from .block_csr import BlockCsr
 from .distribution import Distribution, Numbering
 from .vectors import Vectors, padded
 
+_PIECE = 1 << 19  # entries. A larger copy would get freshly mapped memory, which is slow to touch.
+
 
 class SaddleLayout:
     """A vector holds three velocity components a node, then the pressures."""
@@ -58,14 +60,17 @@ class SaddleMatrix:
             plan.append(self.D.product(y_pressure, pressure, addend=y_pressure))
         return plan + self.layout.whole.sum_shared(y)
 
-    def entry_values(self) -> np.ndarray:
-        """This rank's contributions, on the host."""
-        return np.concatenate(
-            [block.backend.download(block.values) for block, _, _ in self._placed()], dtype=float
-        )
+    def download_entries(self, out: np.ndarray) -> None:
+        """This rank's contributions."""
+        filled = 0
+        for block, _, _ in self._placed():
+            for first in range(0, block.values.size, _PIECE):
+                piece = block.backend.download(block.values[first : first + _PIECE])
+                out[filled : filled + len(piece)] = piece
+                filled += len(piece)
 
     def entry_places(self) -> tuple[np.ndarray, np.ndarray]:
-        """The global row and column of each of `entry_values`."""
+        """The global row and column of each of the entries that are downloaded."""
         index, rows, columns = self.layout.whole.numbering.global_index.astype(np.int32), [], []
         for block, first_row, first_column in self._placed():
             pattern, (height, width) = block.pattern.download(block.backend).tocoo(), block.block

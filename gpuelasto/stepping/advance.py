@@ -15,10 +15,8 @@ from .newton import Newton, NotConverged
 from .norms import Norms
 from .predictor import Predictor
 from .schemes import Integrator, State, Weights
+from .splitting import Splitting
 from .timing import Phases
-
-_EASY_PARTS = 3  # in a row, before the parts grow again
-_EASY_ITERATIONS = 8  # after more, a part twice as long is likely to fail, and that is costly
 
 
 @dataclass
@@ -35,7 +33,7 @@ class Outcome:
 
 
 class Advancer:
-    """A step is split into 2^`depth` parts. Each is a whole step of the scheme, so it keeps its laws."""
+    """Each part of a split step is a whole step of the scheme, so it keeps its laws."""
 
     def __init__(
         self,
@@ -54,7 +52,7 @@ class Advancer:
         self._begun, self.reached = State(layout, weights), State(layout, weights)
         self.invariants = Invariants(equations, self.reached.displacement, self.reached.values)
         self.reactions = Reactions(model, constraints)
-        self.depth = self.easy_parts = 0
+        self.splitting = Splitting()
         self.failed_part = (0.0, 0.0)  # its start and length
 
         self._spare = layout.zeros()
@@ -70,12 +68,12 @@ class Advancer:
 
     def advance(self, state: State, start: float, length: float, totals: Totals) -> Outcome:
         """Leaves the new state in `reached`, or raises NotConverged. `state` is not changed."""
-        most = self._model.case.solver.max_splits
+        most, splitting = self._model.case.solver.max_splits, self.splitting
         outcome, done = Outcome(totals, np.zeros(len(self.reactions.columns))), 0.0
-        self.depth = min(self.depth, most)
+        splitting.depth = min(splitting.depth, most)
         self.reached.copy_from(state)
         while done < 1:
-            share = 0.5**self.depth
+            share = 0.5**splitting.depth
             self._begun.copy_from(self.reached)
             time, step = start + done * length, share * length
             iterations = self._newton.iterations
@@ -83,16 +81,14 @@ class Advancer:
                 self._take_part(time, step, outcome, may_halve=most == 0)
             except NotConverged:
                 self.failed_part = time, step
-                if self.depth == most:
+                if splitting.depth == most:
                     raise
                 self.reached.copy_from(self._begun)
-                self.depth, self.easy_parts = self.depth + 1, 0
+                splitting.note_failure()
                 continue
             self._account(outcome, step, share)
-            was_easy = self._newton.iterations - iterations <= _EASY_ITERATIONS
-            done, self.easy_parts = done + share, (self.easy_parts + 1) * was_easy
-            if self.depth and self.easy_parts >= _EASY_PARTS and done % (2 * share) == 0:
-                self.depth, self.easy_parts = self.depth - 1, 1
+            done += share
+            splitting.note_success(self._newton.iterations - iterations, done)
         return outcome
 
     def _take_part(self, time: float, step: float, outcome: Outcome, may_halve: bool) -> None:
@@ -116,8 +112,9 @@ class Advancer:
         self._begin(state, time, step)
         if not self.predictor.predict(equations.unknown, equations.time):
             copy(equations.unknown, state.solved)()
+        hasty = self.splitting.depth < self._model.case.solver.max_splits
         try:
-            self._newton.solve(self._jump(state, time + step))
+            self._newton.solve(self._jump(state, time + step), hasty=hasty)
         except NotConverged:
             copy(equations.unknown, state.solved)()
             equations.evaluate()
@@ -126,7 +123,7 @@ class Advancer:
                 self._integrator.unknown_for(
                     self._model.layout.split(equations.unknown)[0], state, state.displacement
                 )
-            self._newton.solve(self._jump(state, time + step), cautious=True)
+            self._newton.solve(self._jump(state, time + step), cautious=True, hasty=hasty)
 
     def _solve_from_halves(self, time: float, step: float) -> None:
         """Where the step may not be split, two half steps can still give the whole one a good guess."""

@@ -19,6 +19,7 @@ from .strategy import Strategy
 from .timing import Phases
 
 _MOST_ITERATIONS = 400
+_MOST_WITH_FRESH_FACTORS = 60
 
 
 def restart_length(unknowns: int) -> int:
@@ -63,6 +64,7 @@ class LinearSolver:
         self._preconditioner: BlockPreconditioner | FactorisedPreconditioner | None = None
         self._apply: Plan = []
         self.strategy, self.built_for = strategy, None
+        self._is_assembled_here = False  # at the present iterate, and not yet solved with
         self.tangent = Tangent(
             self._equations,
             np.float32 if strategy.single_precision and iterates else np.float64,
@@ -79,6 +81,7 @@ class LinearSolver:
     def linearise(self) -> None:
         """Assembles the tangent at the present iterate."""
         kept, regime = self._preconditioner, self._equations.regime
+        self._is_assembled_here = False
         if not (
             kept and self.built_for and _alike(self.built_for[0], regime) and self.wear.excess <= kept.cost
         ):
@@ -88,6 +91,7 @@ class LinearSolver:
             self.tangent.assemble()
         with self._phases("preconditioner refresh"):
             kept.refresh()
+        self._is_assembled_here = True
 
     def build(self) -> None:
         """Assembles the tangent, and builds the preconditioner on it."""
@@ -103,8 +107,9 @@ class LinearSolver:
                 self._preconditioner = FactorisedPreconditioner(
                     equations, self.tangent, self._constraints, dtype
                 )
-            with self._phases("assembly"):
-                self.tangent.assemble()
+            if not (self._is_assembled_here and self.strategy.factorise):
+                with self._phases("assembly"):
+                    self.tangent.assemble()
             if isinstance(self._preconditioner, BlockPreconditioner):
                 self._apply = self._preconditioner.build(krylov.direction, krylov.source)
             else:
@@ -120,25 +125,40 @@ class LinearSolver:
         self, solution: Array, rhs: Array, tolerance: float, rhs_norm: float | None = None
     ) -> Convergence:
         """A stale preconditioner that fails is rebuilt, and a fresh one gives way to a stronger."""
-        while True:
-            wear, kept = self.wear, self._preconditioner
-            limit = math.ceil(kept.cost) if kept and self.strategy.factorise else _MOST_ITERATIONS
-            with self._phases("linear solves"):
-                result = self.krylov.solve(
-                    solution, rhs, self.product, self._apply, tolerance, limit, rhs_norm
-                )
-            self.iterations += result.iterations
-            wear.solves += 1
-            if result.converged or result.reduction < 1e-3:
-                self._note_pace(result)
+        try:
+            while not (result := self._try(solution, rhs, tolerance, rhs_norm)):
+                self.build()
+        finally:
+            self._is_assembled_here = False
+        return result
+
+    def _try(
+        self, solution: Array, rhs: Array, tolerance: float, rhs_norm: float | None
+    ) -> Convergence | None:
+        """None asks for a new preconditioner."""
+        is_fresh, kept = self.wear.solves == 0, self._preconditioner
+        limit, impatient, enough = _MOST_ITERATIONS, False, 1e-3
+        if self.strategy.factorise and is_fresh:
+            limit = _MOST_WITH_FRESH_FACTORS
+        elif self.strategy.factorise and kept:
+            # New factors also serve the solves that follow, so this one need repay only part of their cost.
+            limit, impatient, enough = math.ceil(kept.cost / 2), True, min(enough, max(3 * tolerance, 1e-7))
+        with self._phases("linear solves"):
+            result = self.krylov.solve(
+                solution, rhs, self.product, self._apply, tolerance, limit, rhs_norm, impatient
+            )
+        self.iterations += result.iterations
+        self.wear.solves += 1
+        if result.converged or result.reduction < enough:
+            self._note_pace(result)
+            return result
+        if not math.isfinite(result.reduction):
+            return result
+        if is_fresh:
+            if not (stronger := self.strategy.stronger()):
                 return result
-            if not math.isfinite(result.reduction):
-                return result
-            if wear.solves == 1:
-                if not (stronger := self.strategy.stronger()):
-                    return result
-                self.adopt(stronger)
-            self.build()
+            self.adopt(stronger)
+        return None
 
     def _note_pace(self, result: Convergence) -> None:
         wear, decades = self.wear, -math.log10(max(result.reduction, 1e-12))

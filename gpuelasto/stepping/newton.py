@@ -18,6 +18,7 @@ _ROUND_OFF = 1e-15  # of the size of the residual's terms
 _NOISE = 1e-10  # of the same: the most that the discrete gradient's quotient can make of round-off
 _POOR_GUESS = 0.1  # of the same: a larger first residual must not loosen the relative tolerance
 _SLOW_CONTRACTION = 0.02
+_LOOSEST = 0.02  # of the linear solves' tolerances
 _HALVINGS = 8
 
 
@@ -56,13 +57,18 @@ class Newton:
         self.first_contraction = 1e-2  # that the last solve's first correction could have reached
 
     def solve(
-        self, jump: Array = None, cautious: bool = False, adjust: Callable[[], None] | None = None
+        self,
+        jump: Array = None,
+        cautious: bool = False,
+        hasty: bool = False,
+        adjust: Callable[[], None] | None = None,
     ) -> None:
         """From the guess in the equations' unknown.
 
         `jump` is what the constrained unknowns still lack. The first correction adds it, with the body's
         linear response. A `cautious` solve accepts only corrections that reduce the residual. Otherwise they
-        may raise it for a while, as they do when a slender body turns. `adjust` may add to each residual.
+        may raise it for a while, as they do when a slender body turns. A `hasty` one gives up early, as
+        it should where a shorter step can be tried. `adjust` may add to each residual.
         """
         equations, settings = self._equations, self._settings
         self._adjust, equations.divergence_from = adjust, DivergenceFrom.NOWHERE
@@ -73,7 +79,7 @@ class Newton:
         if jump is not None:
             norm = self._follow(jump)
         reference, least, since_least = max(self.residual_norms), norm, 0
-        must_linearise, wanted = True, min(0.02, max(0.5 * self.first_contraction, 1e-4))
+        must_linearise, wanted = True, min(_LOOSEST, max(0.5 * self.first_contraction, 1e-4))
         for iteration in range(settings.max_iterations + 1):
             terms = self._norms.size_of_terms(equations.unknown, equations.base_displacement)
             target = max(
@@ -102,26 +108,29 @@ class Newton:
                 return
             # What the linear solve's own error does not explain is due to the tangent.
             mismatch = math.sqrt(max(contraction**2 - solved.reduction**2, (0.2 * contraction) ** 2))
-            must_linearise = mismatch > _SLOW_CONTRACTION
-            wanted = min(0.02, max(0.5 * mismatch * (mismatch if must_linearise else 1), 1e-5))
+            must_linearise = mismatch * (1 + self._norms.bulkiness) > _SLOW_CONTRACTION
+            wanted = min(_LOOSEST, max(0.5 * mismatch * (mismatch if must_linearise else 1), 1e-5))
             if iteration == 0:
                 self.first_contraction = mismatch
             since_least, least = (0, norm) if norm < least else (since_least + 1, least)
-            if since_least > 5:
+            if since_least > (3 if hasty else 5):
                 raise NotConverged("its residual kept growing")
+            if hasty and cautious and iteration > 3 and norm > 0.5 * self.residual_norms[-5]:
+                raise NotConverged("its residual hardly fell")
         raise NotConverged(
             f"its residual was still {norm / reference:.1e} of the first after {iteration} iterations"
         )
 
     def _linear_tolerance(self, wanted: float, remaining: float, iterations_left: int) -> float:
         """No tighter than the end needs, but tight enough to get there in the iterations that are left."""
-        tolerance = (
-            1e-10
-            if self._is_exact
-            else max(min(wanted, remaining ** (1 / max(1, iterations_left - 2))), 1e-6)
-        )
-        if not self._is_exact and 0.5 * remaining > 0.2 * tolerance:
-            tolerance = min(0.5 * remaining, 0.09)
+        tolerance = 1e-10
+        if not self._is_exact:
+            tolerance = max(min(wanted, remaining ** (1 / max(1, iterations_left - 2))), 1e-6)
+            # A large bulk viscosity dominates the residual. A small share of that, left in the body's soft
+            # modes, is a large wrong motion, from which Newton's method may not come back.
+            tolerance = min(tolerance, max(_LOOSEST / (1 + self._norms.bulkiness) ** 1.5, 1e-7))
+            if 0.5 * remaining > 0.2 * tolerance:
+                tolerance = min(0.5 * remaining, 0.09)
         # A sealed body's equations are consistent only to the accuracy of the quadrature.
         return max(tolerance, 1e-4) if self._sealed else tolerance
 

@@ -25,6 +25,7 @@ class Norms:
         self.plain = InnerProducts(model.vectors, model.ranks, model.vectors.upload(self._owned))
         self._displacement = InnerProducts(model.vectors, model.ranks, layout.velocity.zeros())
         self.unit_strain = 0.0  # the norm of the residual that a strain of 1 would leave
+        self.bulkiness = 0.0
 
     def set_regime(self, regime: Regime) -> None:
         if regime == self._regime:
@@ -37,6 +38,7 @@ class Norms:
         model.backend.write(self.residual.weights, owned * free / np.where(owned, diagonal, 1))
 
         constants = model.constants
+        self.bulkiness = sizes.bulkiness(constants, regime)
         by_element = sizes.stiffness(mesh.velocity, constants.shear_modulus + constants.penalty)
         stiffness = np.repeat(sizes.to_nodes(mesh.velocity, by_element)[nodes], 3)
         force = np.repeat(

@@ -1,4 +1,12 @@
-"""Newton's first guess: the last solutions, extrapolated at the order that would have done best last time."""
+"""Newton's first guess: a combination of the last solutions, by the rule that would have done best last time.
+
+A polynomial in time suits smooth motion. Vibrations that the step does not resolve make the solutions
+zigzag, and an undamped scheme keeps them for ever. Those follow a linear recurrence, which is fitted to them
+(Prony's method).
+"""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -6,20 +14,31 @@ from ..backend import Array
 from ..linalg.saddle import SaddleLayout
 from ..linalg.vectors import InnerProducts
 
-KEPT = 5
+_POLYNOMIAL_TERMS = 4
+_RESOLUTION = 1e-15  # of the squared norms, as the Gram matrix gives them
+_WORTHWHILE = (
+    0.5  # of the last solution's squared error. A smaller gain is not worth the risk of a wild guess.
+)
+
+# From slots, newest first, and a time: the weight of every slot.
+Rule = Callable[[np.ndarray, float], np.ndarray]
+
+
+def solutions_kept(unknowns: int) -> int:
+    """A recurrence needs two for each vibration. On a large mesh they would swell the checkpoints."""
+    return 19 if unknowns < 100_000 else _POLYNOMIAL_TERMS + 1
 
 
 class Predictor:
     def __init__(self, layout: SaddleLayout, weights: Array) -> None:
-        """`weights` are those of the norm that judges the orders."""
+        """`weights` are those of the norm that judges the rules."""
         self._layout, self._size = layout, weights.size
-        self._products = InnerProducts(layout.vectors, layout.ranks, weights, KEPT)
-        self._stacked, self._coefficients = (
-            layout.vectors.zeros(KEPT * self._size),
-            layout.backend.zeros(KEPT),
-        )
-        self.times = np.full(KEPT, -np.inf)  # of each slot
-        self.gram = np.zeros((KEPT, KEPT))
+        kept = self.kept = solutions_kept(layout.whole.numbering.global_size)
+        self._products = InnerProducts(layout.vectors, layout.ranks, weights, kept)
+        self._stacked = layout.vectors.zeros(kept * self._size)
+        self._coefficients = layout.backend.zeros(kept)
+        self.times = np.full(kept, -np.inf)  # of each slot
+        self.gram = np.zeros((kept, kept))
 
     def slot(self, number: int) -> Array:
         return self._stacked[number * self._size : (number + 1) * self._size]
@@ -28,34 +47,52 @@ class Predictor:
         oldest = int(np.argmin(self.times))
         self._layout.vectors.copy(self.slot(oldest), solution)()
         self.times[oldest] = time
-        self.gram[oldest] = self.gram[:, oldest] = self._products.of_many(
-            self._stacked, KEPT, solution, solution
-        )[:, 0]
+        products = self._products.of_many(self._stacked, self.kept, solution, solution)
+        self.gram[oldest] = self.gram[:, oldest] = products[:, 0]
 
     def forget_after(self, time: float) -> None:
         self.times[self.times > time] = -np.inf
 
     def predict(self, out: Array, time: float) -> bool:
-        """False, with `out` untouched, if no extrapolation promises more than the last solution itself."""
-        newest_first = np.argsort(-self.times)[: np.isfinite(self.times).sum()]
-        errors = []
-        for count in range(1, len(newest_first)):
-            miss = self._extrapolation(newest_first[1 : count + 1], self.times[newest_first[0]])
-            miss[newest_first[0]] -= 1
-            errors.append(max(miss @ self.gram @ miss, 1e-15 * 4**count * self.gram.max()))
-        if not errors or np.argmin(errors) == 0:
+        """False, with `out` untouched, if no rule promises more than the last solution itself."""
+        slots = np.argsort(-self.times)[: np.isfinite(self.times).sum()]
+        if len(slots) < 3:
             return False
-        self._layout.backend.write(
-            self._coefficients, self._extrapolation(newest_first[: np.argmin(errors) + 1], time)
-        )
+        rules: list[Rule] = [
+            partial(self._polynomial, terms) for terms in range(1, min(len(slots), _POLYNOMIAL_TERMS + 1))
+        ]
+        if len(slots) > 3:
+            rules.append(self._recurrence)
+        errors = [self._last_error(rule, slots) for rule in rules]
+        if not min(errors) < _WORTHWHILE * errors[0]:
+            return False
+        self._layout.backend.write(self._coefficients, rules[np.argmin(errors)](slots, time))
         arguments = {"weights": self._coefficients, "vectors": self._stacked, "mask": None, "copy": None}
-        self._layout.vectors.bind("combine_many", self._size, count=KEPT, out=out, **arguments)()
+        self._layout.vectors.bind("combine_many", self._size, count=self.kept, out=out, **arguments)()
         return True
 
-    def _extrapolation(self, slots: np.ndarray, time: float) -> np.ndarray:
-        """Lagrange's weights on those slots."""
-        weights = np.zeros(KEPT)
+    def _last_error(self, rule: Rule, slots: np.ndarray) -> float:
+        """Squared, had the rule been asked for the newest solution."""
+        miss = rule(slots[1:], self.times[slots[0]])
+        miss[slots[0]] -= 1
+        return float(max(miss @ self.gram @ miss, _RESOLUTION * abs(miss).sum() ** 2 * self.gram.max()))
+
+    def _polynomial(self, terms: int, slots: np.ndarray, time: float) -> np.ndarray:
+        """Lagrange's weights."""
+        weights, slots = np.zeros(self.kept), slots[:terms]
         for slot in slots:
             others = self.times[slots[slots != slot]]
             weights[slot] = np.prod((time - others) / (self.times[slot] - others))
+        return weights
+
+    def _recurrence(self, slots: np.ndarray, time: float) -> np.ndarray:
+        """The weights with which the newest one or two solutions best follow from those before them.
+
+        The times play no part: a zigzag keeps in step with the steps, whatever their lengths.
+        """
+        fitted = 1 if len(slots) < 6 else 2
+        terms, gram = len(slots) - fitted, self.gram[np.ix_(slots, slots)]
+        normal = sum(gram[k : k + terms + 1, k : k + terms + 1] for k in range(fitted))
+        weights = np.zeros(self.kept)
+        weights[slots[:terms]] = np.linalg.lstsq(normal[1:, 1:], normal[1:, 0], rcond=100 * _RESOLUTION)[0]
         return weights

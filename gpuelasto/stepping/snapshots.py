@@ -17,8 +17,8 @@ from .advance import Advancer
 from .linear_solver import LinearSolver, Wear
 from .newton import Newton
 from .norms import Norms
-from .predictor import KEPT
 from .schemes import State
+from .splitting import Splitting
 from .strategy import Strategy
 
 _VELOCITY_SIZED = ("displacement", "displacement_rate", "solver.displacement")
@@ -38,17 +38,16 @@ class Snapshots:
         self._linear, self._newton, self._advancer = linear, newton, advancer
         self._layout = equations.model.layout
         self._solver_vectors = {f"solver.{name}": vector for name, vector in linear.built_at.items()}
-        self._solver_vectors |= {f"solver.past_{k}": advancer.predictor.slot(k) for k in range(KEPT)}
         self._chosen = linear.strategy
 
     def take(self) -> dict[str, np.ndarray]:
         linear, advancer = self._linear, self._advancer
-        vectors = self._state.arrays | self._solver_vectors
+        vectors = self._state.arrays | self._solver_vectors | self._past(advancer.predictor.kept)
         regime, *rest = linear.built_for or (Regime(0.0, 0.0, 0.0), 0.0, 0)
         return {name: self._space(name).collect(vector) for name, vector in vectors.items()} | {
             "solver.past_times": advancer.predictor.times.copy(),
             "solver.past_gram": advancer.predictor.gram.copy(),
-            "solver.splitting": np.array([advancer.depth, advancer.easy_parts]),
+            "solver.splitting": np.array(astuple(advancer.splitting)),
             "solver.first_contraction": np.array(self._newton.first_contraction),
             "solver.strategies": np.array([astuple(self._chosen), astuple(linear.strategy)], np.int8),
             "solver.built_for": np.array([*astuple(regime), *rest]),
@@ -61,11 +60,13 @@ class Snapshots:
             return
         linear, advancer, equations = self._linear, self._advancer, self._equations
         self._write(self._solver_vectors, saved)
-        advancer.predictor.times[:], advancer.predictor.gram[:] = (
-            saved["solver.past_times"],
-            saved["solver.past_gram"],
-        )
-        advancer.depth, advancer.easy_parts = saved["solver.splitting"].tolist()
+        predictor = advancer.predictor
+        kept = min(predictor.kept, len(saved["solver.past_times"]))
+        self._write(self._past(kept), saved)
+        predictor.times[:] = -np.inf
+        predictor.times[:kept] = saved["solver.past_times"][:kept]
+        predictor.gram[:kept, :kept] = saved["solver.past_gram"][:kept, :kept]
+        advancer.splitting = Splitting(*saved["solver.splitting"].tolist())
         self._newton.first_contraction = float(saved["solver.first_contraction"])
         chosen, last = (Strategy(*map(bool, flags)) for flags in saved["solver.strategies"])
         *regime, time, divergence_from = saved["solver.built_for"].tolist()
@@ -82,6 +83,9 @@ class Snapshots:
         linear.build()
         pace, excess, solves = saved["solver.wear"].tolist()
         linear.wear = Wear(pace, excess, int(solves))
+
+    def _past(self, count: int) -> dict[str, Array]:
+        return {f"solver.past_{k}": self._advancer.predictor.slot(k) for k in range(count)}
 
     def _solver_keys(self) -> set[str]:
         names = (

@@ -24,6 +24,7 @@ from .norms import Norms
 from .schemes import State, Weights
 from .sealed import SEALED_NOTE, SealedBody
 from .snapshots import Snapshots
+from .splitting import Splitting
 from .timing import Phases
 from .well_posed import check_well_posed, is_incompressible
 
@@ -101,7 +102,7 @@ class Stepper:
                 outcome = advancer.advance(self.state, self.time, length, self._totals)
             except NotConverged as failure:
                 advancer.predictor.forget_after(self.time)
-                advancer.depth = 0
+                advancer.splitting = Splitting()
                 raise explain(
                     failure,
                     self.equations,

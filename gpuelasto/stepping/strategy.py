@@ -35,7 +35,6 @@ class Strategy:
         with np.errstate(divide="ignore"):
             # Below this length stiffness outweighs inertia. It is how far a shear wave runs in half a step.
             length = np.sqrt((viscosity + bulk / 3) / inertia)
-        roughness = (mesh.velocity.degree + 1) ** 2 * sizes.curvature.sum(axis=1)
         tiles = suits_tiles(mesh)
         in_elements = np.average(length / np.cbrt(sizes.volume), weights=sizes.volume)
         is_stiff = bool(
@@ -44,10 +43,10 @@ class Strategy:
         )
         # The Bernstein basis's mass matrix has this condition number.
         mass_condition = (4.0 ** (mesh.velocity.degree - 2) * 10) ** 3
-        condition = max(mass_condition, (length**2 * roughness).max())
+        condition = max(mass_condition, (length**2 * sizes.roughness).max())
         fill = factorisation_fill(problem)
         may_factorise = linear == "auto" and fill < _LARGEST_FILL
-        is_bulky = (bulk / (viscosity + inertia / roughness)).max() > _LARGE_BULK_VISCOSITY
+        is_bulky = sizes.bulkiness(constants, regime) > _LARGE_BULK_VISCOSITY
         is_faster = is_stiff and fill < _FILL_AGAINST_TILES if tiles else fill < _FILL_AGAINST_BLOCKS
         factorise = linear == "direct" or may_factorise and (is_bulky or is_faster)
         diagonals = np.concatenate(

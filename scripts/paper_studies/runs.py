@@ -57,6 +57,7 @@ RUNS = {
     "propeller-midpoint": _PROPELLER.changed(_MIDPOINT, _WHOLE_STEPS),
     "propeller-volume": _PROPELLER.changed(_VOLUME),
     "propeller-penalty": _PROPELLER.changed(_PENALTY),
+    "propeller-penalty-50": _PROPELLER.changed({"scheme.volume_penalty": 50}),
     "propeller-long": _PROPELLER.changed(_LONG_STEP, _WHOLE_STEPS),
     "propeller-long-split": _PROPELLER.changed(_LONG_STEP),
     "propeller-long-midpoint": _PROPELLER.changed(_LONG_STEP, _MIDPOINT, _WHOLE_STEPS),
