@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
 from .engine import Engine
-from .errors import InputError, SolveError
+from .errors import SolveError
 from .output.checkpoint import Arrays, Checkpoint
 from .output.files import write_whole
 from .output.folder import Folder
 from .output.history import HistoryFile, Row
+from .output.identity import motion_digest
 from .output.memory import FramesInMemory, HistoryInMemory
 from .output.result import Result
 from .output.vtkhdf import FrameFile
@@ -109,6 +108,7 @@ class FolderRecorder(Recorder):
     def __init__(self, engine: Engine, began: float, folder: Folder) -> None:
         super().__init__(engine, began)
         self._folder, self._history, self._frames = folder, folder.history, folder.frames
+        folder.frames.motion = motion_digest(self._case)
         self._before_short_step: Arrays = {}
         self._saved_step, self._is_running = -1, False
         self._checkpoint_due_at = clock.monotonic() + _SECONDS_BETWEEN_CHECKPOINTS
@@ -129,7 +129,8 @@ class FolderRecorder(Recorder):
         kept = steps[steps < step + is_regular]
         notes = []
         if len(kept) and self._case.steps_per_frame:
-            self._require_same_grid()
+            grid = self._engine.frames.grid
+            self._on_root(lambda: frames.require_room_for(grid) if grid else None)
             if set(fields) != set(self._fields):
                 notes.append(
                     f"output.fields cannot change within a run. The frames keep {', '.join(fields)}."
@@ -209,13 +210,6 @@ class FolderRecorder(Recorder):
         stepper, time = self._engine.stepper, self._case.time
         if stepper.step + 1 == time.steps and time.at(time.steps) < time.steps * time.step:
             self._before_short_step = stepper.snapshot()
-
-    def _require_same_grid(self) -> None:
-        grid, frames = self._engine.frames.grid, self._folder.frames
-        if not self._on_root(lambda: grid and np.array_equal(frames.grid().cells, grid.cells)):
-            raise InputError(
-                f"{frames.path}: its frames have another grid. Move it away, and the run begins a new one."
-            )
 
     def _write_description(self) -> None:
         self._write_record("running")

@@ -2,8 +2,8 @@
 #include "material/response.cuh"
 #include "point.cuh"
 
-// Items: position 3, displacement 3, velocity 3, pressure, von Mises stress, J, Cauchy stress 6.
-constexpr int FIELD_ITEMS = 18;
+// Items: position 3, displacement 3, velocity 3, pressure, J, Cauchy stress 6.
+constexpr int FIELD_ITEMS = 17;
 
 KERNEL(point_fields, int first, In<Real> geometry, In<double> constants, In<Real> reference,
        In<Real> displacement, In<Real> velocity, In<Real> pressure, Out<Real> fields) {
@@ -14,15 +14,13 @@ KERNEL(point_fields, int first, In<Real> geometry, In<double> constants, In<Real
     const Matrix piola = F * material(strain(H)).stress;
     Symmetric cauchy;
     FOR(I, 6) cauchy[I] = dot(piola[row_of(I)], F[column_of(I)]) / J;
-    const Symmetric deviatoric = deviator(cauchy);
 
     const AtPoint<Real> out = point.in(fields, FIELD_ITEMS);
     out.write(0, point.vector(reference));
     out.write(3, point.vector(displacement));
     out.write(6, point.vector(velocity));
     out[9] = VOLUME_PENALTY ? p - trace(cauchy) * (1.0 / 3) : p;
-    out[10] = sqrt(1.5 * contract(deviatoric, deviatoric));
-    out[11] = J;
-    out.write(12, cauchy - p * identity());
+    out[10] = J;
+    out.write(11, cauchy - p * identity());
   }
 }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..backend import Array, Backend, Program, Ranks
 from ..case import Expression, Material, Problem
 from ..linalg.saddle import SaddleLayout
 from ..linalg.vectors import Vectors
-from .batches import Batches, Rule, Scratch
+from .batches import Batches, Rule, Scratch, Stage, stage
 from .element_vectors import ElementVectors
 from .scales import ElementSizes, PatchConstants
 from .subdomain import Subdomain
@@ -100,6 +101,29 @@ class Discretisation:
             batches = Batches(scratch, self.subdomain, chosen, self.positions)
             groups.append(Group(batches, self._materials[material], force or None, patches[0]))
         return groups
+
+    def on_state(
+        self, group: Group, program: Program, kernel: str, state: tuple[Array, Array, Array], **outputs: Any
+    ) -> list[Stage]:
+        """The stages that run a point kernel on a state's displacement, velocity and pressure."""
+        batches, space, (displacement, velocity, pressure) = group.batches, group.batches.velocity, state
+        launch = batches.bind(
+            program,
+            kernel,
+            constants=group.material.constants,
+            reference=space.field("reference"),
+            displacement=space.field("base"),
+            velocity=space.field("change"),
+            pressure=batches.pressure.field("pressure"),
+            **outputs,
+        )
+        return [
+            space.interpolate("reference", self.positions),
+            space.interpolate("base", displacement, slopes=True),
+            space.interpolate("change", velocity),
+            batches.pressure.interpolate("pressure", pressure),
+            stage(launch),
+        ]
 
     @cached_property
     def element_vectors(self) -> ElementVectors:

@@ -40,27 +40,17 @@ class Invariants:
             batches, space = group.batches, group.batches.velocity
             program = group.material_program("invariants.cu", SCHEME=model.kernel_scheme)
             table = backend.zeros((_SUMS + _LEAST) * batches.count)
-            integrate = batches.bind(
+            stages = model.on_state(
+                group,
                 program,
                 "state_invariants",
-                constants=group.material.constants,
-                reference=space.field("reference"),
-                displacement=space.field("base"),
-                velocity=space.field("change"),
-                pressure=batches.pressure.field("pressure"),
+                (displacement, velocity, pressure),
                 batches=batches.count,
                 totals=table,
             )
-            stages = [
-                space.interpolate("reference", model.positions),
-                space.interpolate("base", displacement, slopes=True),
-                space.interpolate("change", velocity),
-            ]
-            if group.material.compliance:
-                stages.append(batches.pressure.interpolate("pressure", pressure))
             totals = self._totals[number * (_SUMS + _LEAST) : (number + 1) * (_SUMS + _LEAST)]
             self._of_state += [
-                batches.sweep([*stages, integrate]),
+                batches.sweep(stages),
                 model.vectors.reduce_rows(totals, table, batches.count, _SUMS),
             ]
 

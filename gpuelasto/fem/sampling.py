@@ -6,20 +6,20 @@ import numpy as np
 
 from ..backend import Array
 from ..geometry import Mesh
-from .batches import Rule, stage
+from .batches import Rule
 from .discretisation import Discretisation, Group
 
 # Where each field lies among a point's items in fields.cu.
-_ITEMS: dict[str, slice | int] = {
+_ITEMS: dict[str, slice] = {
     "position": slice(0, 3),
     "displacement": slice(3, 6),
     "velocity": slice(6, 9),
-    "pressure": 9,
-    "von_mises": 10,
-    "J": 11,
-    "cauchy_stress": slice(12, 18),
+    "pressure": slice(9, 10),
+    "J": slice(10, 11),
+    "cauchy_stress": slice(11, 17),
 }
-_ITEM_COUNT = 18
+_ITEM_COUNT = 17
+_HELD_AT_ONCE = 200_000  # points. With more, each field gets a sweep of its own, which saves host memory.
 _NUDGE = 1e-6  # of an element's width: on a collapsed edge itself there is no gradient
 _DEGREES_A_CELL = 10.0
 
@@ -47,8 +47,13 @@ class FieldSampler:
         `merge` gets each component as it arrives, so that the root never holds a whole field unmerged.
         """
         sampled = {}
+        is_small = self._model.mesh.element_count * self.per_side**3 <= _HELD_AT_ONCE
+        everything = [self._evaluate(group, slice(None)) for group in self._groups] if is_small else []
         for name in fields:
-            mine = [np.atleast_3d(self._evaluate(group, name)) for group in self._groups]
+            items = _ITEMS[name]
+            mine = [part[..., items] for part in everything] or [
+                self._evaluate(group, items) for group in self._groups
+            ]
             wholes = (self._collect([part[..., i] for part in mine]) for i in range(mine[0].shape[-1]))
             if components := [merge(whole) for whole in wholes if whole.size]:
                 sampled[name] = np.stack(components, axis=-1) if len(components) > 1 else components[0]
@@ -63,36 +68,20 @@ class FieldSampler:
                 whole[rows] = values
         return whole
 
-    def _evaluate(self, group: Group, name: str) -> np.ndarray:
-        """One field at a time, which on a large mesh costs less than holding all of them."""
-        model, batches, space = self._model, group.batches, group.batches.velocity
-        displacement, velocity, pressure = self._state
+    def _evaluate(self, group: Group, items: slice) -> np.ndarray:
+        """(element, point, item)"""
+        model, batches = self._model, group.batches
         fields = batches.scratch("fields", _ITEM_COUNT)
         chunks = []
 
         def fetch(first: int, count: int) -> None:
             shape = (count, _ITEM_COUNT, batches.scratch.stride, model.backend.lanes)
             values = model.backend.download(fields[: np.prod(shape)]).reshape(shape)
-            by_lane = np.moveaxis(values[:, _ITEMS[name], : batches.scratch.points], (-1, -2), (1, 2))
+            by_lane = np.moveaxis(values[:, items, : batches.scratch.points], (-1, -2), (1, 2))
             chunks.append(by_lane[batches.is_element[first : first + count]])
 
-        evaluate = batches.bind(
-            group.material_program("fields.cu"),
-            "point_fields",
-            constants=group.material.constants,
-            reference=space.field("reference"),
-            displacement=space.field("base"),
-            velocity=space.field("change"),
-            pressure=batches.pressure.field("pressure"),
-            fields=fields,
-        )
-        stages = [
-            space.interpolate("reference", model.positions),
-            space.interpolate("base", displacement, slopes=True),
-            space.interpolate("change", velocity),
-            batches.pressure.interpolate("pressure", pressure),
-        ]
-        batches.sweep([*stages, stage(evaluate), fetch])()
+        program = group.material_program("fields.cu")
+        batches.sweep([*model.on_state(group, program, "point_fields", self._state, fields=fields), fetch])()
         return np.concatenate(chunks)
 
 

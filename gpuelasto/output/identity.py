@@ -1,5 +1,6 @@
 """What a checkpoint belongs to: a mesh, and the settings that decide the motion."""
 
+import hashlib
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -50,6 +51,10 @@ def motion_settings(case: Case) -> dict[str, str]:
                 settings[f"parameters.{name}"] = _as_json(case.parameters[name])
                 unread.append(settings[f"parameters.{name}"])
     return settings
+
+
+def motion_digest(case: Case) -> str:
+    return hashlib.sha256(json.dumps(motion_settings(case), sort_keys=True).encode()).hexdigest()
 
 
 def first_change(saved: Mapping[str, str], case: Case) -> tuple[str, str] | None:

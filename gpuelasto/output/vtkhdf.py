@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 _STEP_NUMBERS = "gpuelasto/steps"
 _FIELD_OFFSETS = "gpuelasto/field_offsets"
+_MOTION = "gpuelasto_motion"
 _ROWS_A_CHUNK = 2**20
 _FRAMES_A_CHUNK = 64
 
@@ -26,6 +27,7 @@ class FrameFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.motion = ""  # the digest of the settings, for a file that this makes
         self._points_offset = 0
 
     def steps(self) -> np.ndarray:
@@ -53,6 +55,25 @@ class FrameFile:
 
         return self._read(read)
 
+    def require_room_for(self, grid: Grid) -> None:
+        """Refuses a file that another run or program wrote, or has changed."""
+        own = self.grid()
+        size = abs(grid.points).max()
+        if not (
+            np.array_equal(own.cells, grid.cells)
+            and own.points.shape == grid.points.shape
+            and abs(own.points - grid.points).max() <= 1e-9 * size
+        ):
+            reason = "its frames have another grid"
+        # A file need not say which run they are from.
+        elif self._read(lambda file: file.attrs.get(_MOTION, b"").decode()) not in ("", self.motion):
+            reason = "its frames are from a run with other settings"
+        elif not self._read(_can_grow):
+            reason = "another program has rewritten it, so that frames cannot be added"
+        else:
+            return
+        raise InputError(f"{self.path}: {reason}. Move it away, and the run begins a new one.")
+
     def append(self, grid: Grid, frame: Frame) -> None:
         if self.path.exists():
             with changing(self.path, self._headers_end()) as file:
@@ -61,6 +82,7 @@ class FrameFile:
         self._points_offset = 0
         journal_path(self.path).unlink(missing_ok=True)
         with replacing(self.path) as partial, changing(partial) as file:
+            file.attrs[_MOTION] = np.bytes_(self.motion)
             _create(file, grid, frame)
             _append(file, grid, frame)
 
@@ -96,6 +118,12 @@ def _per_frame(frame: Frame, index: int, points: int) -> dict[str, np.ndarray]:
         "VTKHDF/Steps/CellOffsets": np.array([[0]]),
         **{f"VTKHDF/PointData/{name}": values for name, values in frame.fields.items()},
     }
+
+
+def _can_grow(file: h5py.File) -> bool:
+    fields = {name: np.zeros(0) for name in file["VTKHDF/PointData"]}
+    names = _per_frame(Frame(0, 0.0, fields), 0, 0)
+    return all(name in file and file[name].maxshape[0] is None for name in names)
 
 
 def _create(file: h5py.File, grid: Grid, frame: Frame) -> None:

@@ -14,13 +14,14 @@ from ..fem.sampling import points_a_side
 from ..fem.scales import ElementSizes, PatchConstants
 from ..geometry import MeshCount, Space
 from .linear_solver import restart_length
+from .predictor import solutions_kept
 from .schemes import Weights
 from .strategy import Strategy, factorisation_fill
 
 _INTERPRETER = 115e6  # Python with its libraries
 _MESH_A_NODE = 300  # every rank holds the whole mesh's numbering and control points
 _LEAST_A_NODE = 6000  # of a run, whatever its degree and solver
-_VECTORS = 45  # beside the Krylov basis: states, predictor, norms, preconditioner
+_VECTORS = 40  # beside the Krylov basis and the predictor's: states, norms, preconditioner
 _USUAL_ITERATIONS = 25  # of a solve. The host never touches the rest of the basis.
 _MOST_ELEMENT_ENTRIES = 2**31  # element vectors are gathered with 32-bit indices
 
@@ -52,9 +53,8 @@ def estimate(problem: Problem) -> Need:
         return 8 * (geometry + 6 * points * (n + m)) + (4 + 8 * velocity.rational) * (n**3 + m**3)
 
     restart = restart_length(unknowns)
-    device: float = (
-        A * (9 * entry + 4) + 2 * B * (3 * entry + 4) + 12 * L + 8 * unknowns * (2 * restart + _VECTORS)
-    )
+    vectors = 2 * restart + solutions_kept(unknowns) + _VECTORS
+    device: float = A * (9 * entry + 4) + 2 * B * (3 * entry + 4) + 12 * L + 8 * unknowns * vectors
     device += elements * (element_data(problem.quadrature) + 2 * (n**3 + m**3) ** 2 + 12 * (3 * n**3 + m**3))
     host = 80.0 * unknowns  # a checkpoint
     if strategy.factorise:

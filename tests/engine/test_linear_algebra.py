@@ -19,7 +19,9 @@ from gpuelasto.stepping import Stepper
 SIZE = 64
 
 
-def solve(backend, matrix, rhs, tolerance=1e-10, restart=SIZE, max_iterations=200, scales=lambda: 1.0):
+def solve(
+    backend, matrix, rhs, tolerance=1e-10, restart=SIZE, max_iterations=200, scales=lambda: 1.0, **options
+):
     vectors = Vectors(backend)
     ones, solution = vectors.upload(np.ones(SIZE)), vectors.upload(np.full(SIZE, 7.0))
     krylov = Fgmres(vectors, Ranks(), ones, ones, restart)
@@ -28,7 +30,7 @@ def solve(backend, matrix, rhs, tolerance=1e-10, restart=SIZE, max_iterations=20
         lambda: vectors.multiply(krylov.direction, vectors.upload(ones * scales()), krylov.source)()
     ]
     return krylov.solve(
-        solution, vectors.upload(rhs), operator, preconditioner, tolerance, max_iterations
+        solution, vectors.upload(rhs), operator, preconditioner, tolerance, max_iterations, **options
     ), solution
 
 
@@ -62,6 +64,18 @@ def test_gmres_says_when_it_has_not_converged(cpu, system):
     result, x = solve(cpu, matrix, rhs, max_iterations=5)
     assert (result.converged, result.iterations) == (False, 5)
     assert result.reduction == pytest.approx(np.linalg.norm(rhs - matrix @ x) / np.linalg.norm(rhs))
+
+
+def test_impatient_gmres_leaves_only_a_solve_that_is_too_slow(cpu, system):
+    matrix, rhs = system
+    assert not solve(cpu, matrix, rhs, max_iterations=30)[0].converged
+    result, x = solve(cpu, matrix, rhs, max_iterations=30, impatient=True)
+    assert not result.converged and result.iterations < 6
+    assert result.reduction == pytest.approx(np.linalg.norm(rhs - matrix @ x) / np.linalg.norm(rhs))
+    good = {"max_iterations": 30, "scales": lambda: 1 / matrix.diagonal()}
+    patient = solve(cpu, matrix, rhs, **good)[0]
+    assert patient.converged and patient.iterations > 6
+    assert solve(cpu, matrix, rhs, impatient=True, **good)[0] == patient
 
 
 def test_gmres_with_a_zero_right_hand_side(cpu, system):

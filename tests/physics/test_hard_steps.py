@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from reference import reference_case
 from small_cases import (
     CLAMP,
     ROLLERS,
@@ -29,6 +30,28 @@ def test_split_steps_keep_the_output_times_and_the_conservation_laws():
     assert rows["substeps"].max() > 1
     assert rows["time"].tolist() == [0, 0.5, 1, 1.5, 2]
     assert imbalance(rows) < 1e-13 and drift(vector(rows, "L")) < 1e-13 and drift(vector(rows, "J")) < 1e-13
+
+
+def sudden_torque():
+    return reference_case("propeller", parameters__tau=5.6, scheme__grad_div=5000, time__step=0.1)
+
+
+def test_large_grad_div_takes_no_more_iterations_than_exact_newton():
+    """Linear solves to a few digits, which suit other problems, need twice as many here."""
+    rows, exact = (
+        history(sudden_torque().updated({"solver.linear": kind}), steps=3) for kind in ("auto", "direct")
+    )
+    assert rows["substeps"].max() == 1 and imbalance(rows) < 1e-12
+    assert (rows["newton_iterations"] <= exact["newton_iterations"] + 1).all()
+
+
+@pytest.mark.slow
+def test_the_propeller_survives_a_sudden_torque():
+    rows = history(sudden_torque())
+    assert rows["time"][-1] == 2 and imbalance(rows) < 1e-12
+    # The ring's moment of inertia, which its own small strains hardly change.
+    inertia = 8.93 * 0.2 * np.pi / 2 * (0.5**4 - 0.4**4)
+    assert rows["Jz"][-1] == pytest.approx(2 * 5.6 * inertia, rel=0.01)
 
 
 def test_a_split_step_is_its_parts_with_their_loads_and_mean_reaction():

@@ -123,6 +123,19 @@ def repeat_a_row(path):
     path.write_text("".join(lines[:3] + lines[2:]))
 
 
+def move_the_points(path):
+    with h5py.File(path, "r+") as file:
+        file["VTKHDF/Points"][0] += 0.01
+
+
+def fix_a_fields_size(path):
+    with h5py.File(path, "r+") as file:
+        fields = file["VTKHDF/PointData"]
+        values = fields["velocity"][:]
+        del fields["velocity"]
+        fields["velocity"] = values
+
+
 def take_another_runs(path):
     shutil.copy(
         run_block(path.parent.with_name("other"), "parameters.amplitude=0.1").folder / path.name, path
@@ -142,6 +155,9 @@ def take_another_runs(path):
         ("history.csv", repeat_a_row, "was edited"),
         ("history.csv", take_another_runs, "not from the checkpoint's run"),
         ("results.vtkhdf", cut_short, "Move it away"),
+        ("results.vtkhdf", take_another_runs, "from a run with other settings"),
+        ("results.vtkhdf", move_the_points, "another grid"),
+        ("results.vtkhdf", fix_a_fields_size, "frames cannot be added"),
     ],
 )
 def test_a_harmed_folder_is_explained(finished, name, harm, message):
