@@ -13,7 +13,7 @@ from .output.files import write_whole
 from .output.folder import Folder
 from .output.history import HistoryFile, Row
 from .output.identity import motion_digest
-from .output.memory import FramesInMemory, HistoryInMemory
+from .output.in_memory import FramesInMemory, HistoryInMemory
 from .output.result import Result
 from .output.vtkhdf import FrameFile
 from .version import __version__

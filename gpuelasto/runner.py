@@ -2,7 +2,7 @@
 
 import os
 import time as clock
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from numbers import Integral
 from pathlib import Path
 
@@ -161,8 +161,10 @@ class _Job:
         try:
             return self._engine.advance()
         except SolveError as failure:
-            with suppress(GpuelastoError):
+            try:
                 recorder.close("failed", str(failure))
+            except GpuelastoError as unsaved:
+                raise SolveError(f"{failure}\n{unsaved}") from None
             if folder is None:
                 raise
             raise SolveError(f"{failure}\nThe steps before it are saved in {folder}.") from None

@@ -15,8 +15,8 @@ DEVICE Symmetric algorithmic_stress(const Material& material, const Motion& moti
 // `change` and `pressure_change` are the unknowns less their base values; times their rates they are time
 // derivatives. An inverted point gives NaN, which the line search backs away from.
 KERNEL(point_flux, int first, In<Real> geometry, In<double> constants, double reach, double rate,
-       double pressure_rate, double grad_div, double tolerance, In<Real> base, In<Real> unknown, In<Real> change, In<Real> pressure,
-       In<Real> pressure_change, Out<Real> momentum, Out<Real> mass) {
+       double pressure_rate, double grad_div, double tolerance, In<Real> base, In<Real> unknown, In<Real> change,
+       In<Real> pressure, In<Real> pressure_change, Out<Real> momentum, Out<Real> mass) {
   const Material material = {constants};
   FOR_POINTS(point) {
     const Symmetric S = algorithmic_stress(material, {point.gradient(base), point.gradient(unknown), reach}, tolerance);

@@ -39,7 +39,9 @@ KERNEL(inverse_diagonal, int rows, In<Offset> starts, In<int> columns, In<double
 KERNEL(dense_inverse, int rows, In<double> values, Out<double> inverse) {
   SHARED double pivot_row[MAX_DENSE], pivot_column[MAX_DENSE];
   const int n = rows * SIZE;
-  const auto given = [&](int i, int j) { return values[(i / SIZE * rows + j / SIZE) * ENTRIES + j % SIZE * SIZE + i % SIZE]; };
+  const auto given = [&](int i, int j) {
+    return values[(i / SIZE * rows + j / SIZE) * ENTRIES + j % SIZE * SIZE + i % SIZE];
+  };
   FOR_THREADS_2(i, n, j, n) inverse[i * n + j] = given(i, j);
   for (int k = 0; k < n; k++) {
     BARRIER;

@@ -2,7 +2,7 @@
 //
 // A field at the points has four slots a component: its value, and its derivatives along the element's three
 // parameters. For a rational space these are of the numerator Σ w_a N_a c_a alone. The geometry's `map` turns
-// the slots into a gradient, so the quotient rule lives here and in no other place.
+// the slots into a gradient, and has the quotient rule built in, so no other kernel needs it.
 #include "point_stride.cuh"
 #include "tensor.cuh"
 

@@ -1,4 +1,5 @@
-// Operations on whole vectors. A block has CHUNK doubles, and `size` is a multiple of every target's LANES.
+// Operations on whole vectors. A block has CHUNK doubles. Where a kernel works on `Real`s, `size` is a multiple of
+// every target's LANES.
 #define RESIDENT_BLOCKS (1024 / THREADS)  // these wait for memory, so more threads beat more registers
 #include "target.cuh"
 

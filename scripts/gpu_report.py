@@ -69,11 +69,6 @@ def column(subdivisions: Sequence[int]) -> Problem:
     return prepare(load_case("twisting-column").updated(changes))
 
 
-def unknowns(problem: Problem) -> int:
-    return 3 * problem.mesh.velocity.size + problem.mesh.pressure.size
-
-
-@cache
 def under_way(subdivisions: tuple[int, ...]) -> Stepper:
     """After two steps, with its elements cut into as many chunks as the large column's on an A100."""
     backend, share = GpuLayout(), math.prod(subdivisions) / math.prod(LARGE)
@@ -198,7 +193,7 @@ def report_accesses() -> None:
 
 
 def report_traffic() -> None:
-    stepper, size = under_way(COUNTED), unknowns(column(TRACED))
+    stepper, size = under_way(COUNTED), column(TRACED).mesh.unknowns
     rows = []
     for name, counts in counted().items():
         times, kernels = traced()[name]
@@ -214,7 +209,7 @@ def report_traffic() -> None:
         "peak allocated": backend.peak / stepper.unknowns,
         "of which scratch": scratch.nbytes / stepper.unknowns,
         "estimated, without scratch": estimate(column(COUNTED)).device / stepper.unknowns,
-        "the same for the large column": estimate(large).device / unknowns(large),
+        "the same for the large column": estimate(large).device / large.mesh.unknowns,
     }
     print_table(["", "device bytes an unknown"], [[name, f"{value:,.0f}"] for name, value in sizes.items()])
 
@@ -222,7 +217,7 @@ def report_traffic() -> None:
 def report_estimate() -> None:
     by_elements, by_unknowns = (
         math.prod(LARGE) / math.prod(TRACED),
-        unknowns(column(LARGE)) / unknowns(column(TRACED)),
+        column(LARGE).mesh.unknowns / column(TRACED).mesh.unknowns,
     )
     rows, sums = [], np.zeros(3 + len(GPUS))
     for name, repeats in IN_A_LARGE_STEP.items():

@@ -72,9 +72,7 @@ class _Binder:
         if load.body_force is not None:
             patches = self.patches(f"{key}.patches", load.patches)
             points = points_in(self.mesh, patches, self.quadrature)
-            return BodyForce(
-                key, patches, self.vector(f"{key}.body_force", load.body_force, points, self.times)
-            )
+            return BodyForce(patches, self.vector(f"{key}.body_force", load.body_force, points, self.times))
         faces = select_faces(self.case, self.mesh, key, load)
         points = points_on(self.mesh, faces, self.quadrature)
         traction = pressure = None
@@ -82,7 +80,7 @@ class _Binder:
             traction = self.vector(f"{key}.traction", load.traction, points, self.times)
         if load.pressure is not None:
             pressure = self.scalar(f"{key}.pressure", load.pressure, points, self.times)
-        return SurfaceLoad(key, faces, traction, pressure)
+        return SurfaceLoad(faces, traction, pressure)
 
     def initial(self, key: str, values: Sequence[Formula] | None) -> tuple[Expression, ...] | None:
         if values is None:

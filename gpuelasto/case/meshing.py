@@ -10,7 +10,7 @@ from gpuelasto.errors import InputError
 from gpuelasto.geometry import Body, Mesh, MeshCount
 
 from .case import Case
-from .shapes import MAX_DEGREE, MAX_VELOCITY_DEGREE, Geometry
+from .shapes import MAX_PRESSURE_DEGREE, MAX_VELOCITY_DEGREE, Geometry
 
 
 def mesh_of(case: Case, admit: Callable[[MeshCount], object] | None) -> tuple[Case, Mesh]:
@@ -54,7 +54,7 @@ def _body(shape: Geometry) -> Body:
 def _with_defaults(case: Case, body: Body) -> Case:
     options = case.mesh
     own_degree = max(basis.degree for patch in body.patches for basis in patch.bases)
-    degree = options.degree or min(own_degree, MAX_DEGREE, MAX_VELOCITY_DEGREE - options.elevation)
+    degree = options.degree or min(own_degree, MAX_PRESSURE_DEGREE, MAX_VELOCITY_DEGREE - options.elevation)
     quadrature = options.quadrature or degree + options.elevation + 2
     return case.updated(
         {"mesh.degree": degree, "mesh.quadrature": quadrature, "output.every": case.steps_per_frame}

@@ -27,7 +27,6 @@ class BoundConstraint:
 
 @dataclass(frozen=True, eq=False)
 class SurfaceLoad:
-    key: str
     faces: Faces
     traction: tuple[Expression, ...] | None
     pressure: Expression | None
@@ -35,7 +34,6 @@ class SurfaceLoad:
 
 @dataclass(frozen=True, eq=False)
 class BodyForce:
-    key: str
     patches: tuple[int, ...]
     force: tuple[Expression, ...]
 

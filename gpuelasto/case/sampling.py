@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuelasto.geometry import Faces, Mesh
 
+from ..geometry.basis import gauss_rule
 from .expression import Expression
 from .messages import Mistake
 from .parameters import CURRENT, REFERENCE
@@ -19,13 +20,13 @@ _TIMES = 100_001
 
 def points_on(mesh: Mesh, faces: Faces, quadrature: int) -> np.ndarray:
     """Gauss points, since a load may rightly be singular on an edge or an axis."""
-    return mesh.face_points(faces[_spread(len(faces), _FACES)], _gauss(quadrature)).reshape(-1, 3)
+    return mesh.face_points(faces[_spread(len(faces), _FACES)], gauss_rule(quadrature)[0]).reshape(-1, 3)
 
 
 def points_in(mesh: Mesh, patches: Iterable[int], quadrature: int) -> np.ndarray:
     blocks = []
     for patch in patches:
-        lines = [basis.in_spans(_gauss(quadrature)).ravel() for basis in mesh.velocity.bases[patch]]
+        lines = [basis.in_spans(gauss_rule(quadrature)[0]).ravel() for basis in mesh.velocity.bases[patch]]
         grid = (line[_spread(len(line), _POINTS_PER_DIRECTION)] for line in lines)
         blocks.append(mesh.body.patches[patch].positions(*grid).reshape(-1, 3))
     points = np.concatenate(blocks)
@@ -69,10 +70,6 @@ def _first_failure(expression: Expression, points: np.ndarray, times: np.ndarray
                 place * (expression.variables != {"t"}) + moment * ("t" in expression.variables)
             )
     return None
-
-
-def _gauss(count: int) -> np.ndarray:
-    return (np.polynomial.legendre.leggauss(count)[0] + 1) / 2
 
 
 def _spread(count: int, most: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from .messages import Mistake
 from .table import Table
 from .values import NonNegative, Positive, integer, number, option, path, several
 
-MAX_DEGREE = 4
+MAX_PRESSURE_DEGREE = 4
 MAX_VELOCITY_DEGREE = 6
 MAX_QUADRATURE = 9
 
@@ -89,7 +89,7 @@ class MeshOptions(Table):
 
     _place = "mesh"
 
-    degree: Annotated[int, BeforeValidator(integer(1, MAX_DEGREE))] | None = None
+    degree: Annotated[int, BeforeValidator(integer(1, MAX_PRESSURE_DEGREE))] | None = None
     elevation: Annotated[int, BeforeValidator(integer(1, 3))] = 1
     smoothness: Annotated[int, BeforeValidator(integer(0, 2))] = 0
     subdivisions: Annotated[int | Parts | tuple[Parts, ...], BeforeValidator(_subdivisions)] = 1

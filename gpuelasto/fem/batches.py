@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import Array, Backend, Launch, Program
+from ..geometry.basis import gauss_rule
 from .colouring import batches_by_colour, colour
 from .subdomain import LocalSpace, Subdomain
 
@@ -29,8 +30,7 @@ class Rule:
 
     @classmethod
     def gauss(cls, count: int) -> "Rule":
-        points, weights = np.polynomial.legendre.leggauss(count)
-        return cls((points + 1) / 2, weights / 2)
+        return cls(*gauss_rule(count))
 
 
 def lanes_last(by_item: np.ndarray, lanes: int) -> np.ndarray:
@@ -86,7 +86,6 @@ class BatchedSpace:
             Q=points,
             RATIONAL=space.rational,
         )
-        self.vector_size = elements.size * components * self.functions**3
 
     def host_nodes(self) -> np.ndarray:
         """(batch, node, lane)"""

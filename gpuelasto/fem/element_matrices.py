@@ -3,11 +3,10 @@
 from collections import defaultdict
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..backend import Array, Backend
 from ..errors import InputError
-from ..linalg.block_csr import BlockCsr, Pattern
+from ..linalg.block_csr import BlockCsr, Pattern, incidence
 from .batches import BatchedSpace, Batches, Stage
 from .colouring import colour, runs
 from .subdomain import LocalSpace
@@ -23,15 +22,8 @@ def terms(test_slots: tuple[int, ...], trial_slots: tuple[int, ...]) -> int:
 
 def find_pattern(backend: Backend, elements: np.ndarray, test: LocalSpace, trial: LocalSpace) -> Pattern:
     """The pairs of nodes that share an element."""
-
-    def incidence(space: LocalSpace) -> sp.csr_array:
-        nodes = space.element_nodes(elements)
-        starts = np.arange(len(nodes) + 1, dtype=np.int32) * nodes.shape[1]
-        return sp.csr_array(
-            (np.ones(nodes.size, bool), nodes.ravel(), starts), shape=(len(nodes), len(space.nodes))
-        )
-
-    pairs = incidence(test).T.tocsr() @ incidence(trial)
+    tests, trials = (incidence(space.element_nodes(elements), len(space.nodes)) for space in (test, trial))
+    pairs = tests.T.tocsr() @ trials
     if np.diff(pairs.indptr).max() > 2**16:
         raise InputError("A collapsed point joins more than 65,536 nodes. Use fewer subdivisions around it.")
     return Pattern.upload(backend, pairs)

@@ -1,11 +1,12 @@
 """The tangent's factorisation as a preconditioner, turned with the body while it is kept."""
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from ..backend import Array, Plan
+from ..linalg.block_csr import incidence
 from ..linalg.direct import Factorisation
+from ..linalg.distribution import unknowns_of
 from .constraints import Constraints
 from .equations import Equations
 from .tangent import Tangent
@@ -18,13 +19,15 @@ class FactorisedPreconditioner:
         self._equations, self._constraints, mesh = equations, constraints, equations.model.mesh
         everything = np.arange(mesh.element_count)
         nodes = self._nodes = mesh.velocity.element_nodes(everything)
-        velocities = (3 * nodes[:, :, None] + np.arange(3)).reshape(len(nodes), -1)
+        velocities = unknowns_of(nodes).reshape(len(nodes), -1)
         pressures = 3 * mesh.velocity.size + mesh.pressure.element_nodes(everything)
         is_free = np.concatenate([constraints.is_free.ravel(), np.ones(mesh.pressure.size, bool)])
-        self._elements_of_node = _incidence(nodes, mesh.velocity.size).T.astype(float)
-        self._factorisation = Factorisation(
-            tangent.matrix, _incidence(np.hstack([velocities, pressures]), len(is_free)), is_free, dtype
-        )
+        of_nodes = incidence(nodes, mesh.velocity.size)
+        of_unknowns = incidence(np.hstack([velocities, pressures]), len(is_free))
+        for matrix in (of_nodes, of_unknowns):
+            matrix.sum_duplicates()  # a collapsed element repeats nodes
+        self._elements_of_node = of_nodes.T.astype(float)
+        self._factorisation = Factorisation(tangent.matrix, of_unknowns, is_free, dtype)
         self.cost = self._factorisation.cost
 
     def build(self, out: Array, rhs: Array, diagonal: np.ndarray) -> Plan:
@@ -46,19 +49,9 @@ class FactorisedPreconditioner:
     def _element_shapes(self) -> np.ndarray:
         """(element, node, 3), about each element's centre. Only the root has them."""
         self._equations.update_positions()
-        positions = self._equations.model.layout.velocity.collect(self._equations.loads.current).reshape(
-            -1, 3
-        )
+        velocity = self._equations.model.layout.velocity
+        positions = velocity.collect(self._equations.loads.current).reshape(-1, 3)
         if not len(positions):
             return positions
         shapes = positions[self._nodes]
         return shapes - shapes.mean(axis=1, keepdims=True)
-
-
-def _incidence(members: np.ndarray, size: int) -> sp.csr_array:
-    starts = np.arange(0, members.size + 1, members.shape[1])
-    incidence = sp.csr_array(
-        (np.ones(members.size, bool), members.flatten(), starts), shape=(len(members), size)
-    )
-    incidence.sum_duplicates()
-    return incidence

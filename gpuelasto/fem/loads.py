@@ -1,11 +1,13 @@
 """Body forces, tractions and follower pressures: their nodal force and its derivative, on the device."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from ..backend import Array, Launch, Plan, run_plan
 from ..case import Expression, device_code
+from ..case.parameters import CURRENT
 from ..case.problem import SurfaceLoad
 from ..linalg.block_csr import BlockCsr
 from .batches import Rule, Stage, lanes_last, stage, vector_targets
@@ -13,8 +15,6 @@ from .colouring import batches_by_colour, colour, runs
 from .discretisation import Discretisation, Group
 from .element_matrices import find_slots
 from .element_vectors import ElementVectors
-
-_CURRENT = ("x", "y", "z")
 
 
 class _Formula:
@@ -26,7 +26,7 @@ class _Formula:
         slopes = {
             slope_name(name, j): value.derivative(axis)
             for name, value in values.items()
-            for j, axis in enumerate(_CURRENT)
+            for j, axis in enumerate(CURRENT)
             if axis in value.variables
         }
         value_code, slope_code = device_code(values), device_code(slopes)
@@ -44,7 +44,7 @@ class VolumeLoad:
     ) -> None:
         self._group, velocity = group, group.batches.velocity
         components = {f"value[{i}]": part for i, part in enumerate(value)}
-        self._formula = _Formula(model, components, lambda name, j: f"gradient[{j}]{name[-3:]}")
+        self._formula = _Formula(model, components, lambda name, j: name.replace("value", f"gradient[{j}]"))
         self.follows = self._formula.follows
         self._program = group.batches.program("point_loads.cu", **self._formula.bodies)
         self._locate = [
@@ -97,7 +97,7 @@ class FaceLoad:
 
         named = {f"traction[{i}]": part for i, part in enumerate(load.traction or ())}
         named |= {"pressure": load.pressure} if load.pressure else {}
-        self._formula = _Formula(model, named, lambda name, j: f"{name[:8]}[{j}]{name[8:]}")
+        self._formula = _Formula(model, named, lambda name, j: re.sub(r"^\w+", rf"\g<0>[{j}]", name))
         self.follows = self._formula.follows or load.pressure is not None
         self._backend, self._sizes = backend, {"N": mesh.velocity.degree + 1, "Q": len(rule.points)}
         self._arguments = {

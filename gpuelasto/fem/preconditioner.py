@@ -95,9 +95,8 @@ class BlockPreconditioner:
         """Each corner is put where the control points nearest to it are."""
         model = self._model
         self._equations.update_positions()
-        current = model.backend.download(self._equations.loads.current)[: model.layout.velocity.size].reshape(
-            -1, 3
-        )
+        padded = model.backend.download(self._equations.loads.current)
+        current = padded[: model.layout.velocity.size].reshape(-1, 3)
         nearest = by_node.power(16).T @ sp.diags_array(model.layout.velocity.owned[::3].astype(float))
         sums = model.ranks.sum(nearest @ np.column_stack([current, np.ones(len(current))]))
         return sums[:, :3] / sums[:, 3:]

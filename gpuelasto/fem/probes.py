@@ -5,7 +5,7 @@ import numpy as np
 from ..backend import Array
 from ..case.problem import LocatedProbe
 from ..geometry import Mesh
-from ..linalg.distribution import Distribution
+from ..linalg.distribution import Distribution, unknowns_of
 from .constraints import Constraints
 from .discretisation import Discretisation
 
@@ -31,10 +31,6 @@ class Fetch:
         return self._space.ranks.sum(values)
 
 
-def _components(nodes: np.ndarray) -> np.ndarray:
-    return (3 * nodes[..., None].astype(np.int64) + np.arange(3)).ravel()
-
-
 class Probes:
     def __init__(self, model: Discretisation) -> None:
         mesh, self._layout = model.mesh, model.layout
@@ -44,7 +40,7 @@ class Probes:
         nodes, self._shapes = map(
             np.array, zip(*(mesh.basis_at(mesh.velocity, p.element, p.xi) for p in probes), strict=True)
         )
-        self._vectors = Fetch(model.layout.velocity, _components(nodes))
+        self._vectors = Fetch(model.layout.velocity, unknowns_of(nodes))
         nodes, self._pressure_shapes = map(
             np.array, zip(*(mesh.basis_at(mesh.pressure, p.element, p.xi) for p in probes), strict=True)
         )
@@ -112,7 +108,7 @@ class Reactions:
         self._unknowns = constraints.unknowns[is_named]
         self._members = np.array([constraints.holder[is_named] == k for k, _ in named], float)
         self._forces = Fetch(model.layout.velocity, self._unknowns)
-        self._positions = Fetch(model.layout.velocity, _components(self._unknowns // 3))
+        self._positions = Fetch(model.layout.velocity, unknowns_of(self._unknowns // 3))
 
     def read(self, residual: Array, positions: Array) -> np.ndarray:
         if not self.columns:

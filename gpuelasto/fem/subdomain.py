@@ -28,7 +28,7 @@ class LocalSpace:
 
 class Subdomain:
     def __init__(self, mesh: Mesh, ranks: Ranks) -> None:
-        self.mesh, self.ranks = mesh, ranks
+        self.mesh = mesh
         shares = partition(mesh, ranks.size)
         self.boxes = shares[ranks.rank]
         self.elements = np.sort(np.concatenate([box.elements(mesh) for box in self.boxes]))

@@ -26,6 +26,10 @@ class Auxiliary:
     diffusion: np.ndarray
     reaction: np.ndarray
 
+    @classmethod
+    def zero(cls, patches: int) -> "Auxiliary":
+        return cls(*np.zeros((3, patches)))
+
 
 class Tangent:
     """`matrix` is the tangent. `laplacian` and `augmented` are assembled with it if they were asked for."""
@@ -57,7 +61,7 @@ class Tangent:
         self.laplacian = BlockCsr(backend, square, (1, 1)) if open_faces is not None else None
         self.pressure_pattern = square
         self.augmented = BlockCsr(backend, A.pattern, (3, 3), dtype) if augmented else None
-        self.auxiliary = Auxiliary(*np.zeros((3, len(model.constants.density))))
+        self.auxiliary = Auxiliary.zero(len(model.constants.density))
         self._groups = [
             _GroupTangent(self, equations, number, open_faces) for number in range(len(model.groups))
         ]

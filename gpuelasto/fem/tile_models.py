@@ -64,9 +64,8 @@ class _Line:
         low, high = basis.breaks[list(core)]
         self.samples = low + (high - low) * _SAMPLES
         indices = np.arange(functions.start, functions.stop)
-        self.centres = np.lib.stride_tricks.sliding_window_view(basis.knots, basis.degree + 2)[indices].mean(
-            axis=1
-        )
+        supports = np.lib.stride_tricks.sliding_window_view(basis.knots, basis.degree + 2)[indices]
+        self.centres = supports.mean(axis=1)
         # A function belongs to the tile that has the middle of its spans.
         spans_from = np.searchsorted(first + basis.degree, indices)
         middle = (spans_from + np.searchsorted(first, indices, side="right") - 1) // 2

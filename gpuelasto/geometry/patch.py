@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuelasto.errors import InputError
-from gpuelasto.geometry.basis import SplineBasis, transfer_matrix
+from gpuelasto.geometry.basis import SplineBasis, gauss_rule, transfer_matrix
 
 SIDES = ("u0", "u1", "v0", "v1", "w0", "w1")
 
@@ -117,9 +117,9 @@ class Patch:
         for d, basis in enumerate(self.bases):
             weights_vary = np.ptp(self.weights, axis=2 - d).max() > 1e-14 * self.weights.max()
             extra = min(max(2, 64 // basis.spans), 13) if weights_vary else 0
-            abscissae, gauss_weights = np.polynomial.legendre.leggauss((3 * basis.degree + 1) // 2 + extra)
-            points.append(basis.in_spans((abscissae + 1) / 2).ravel())
-            weights.append(np.outer(np.diff(basis.breaks), gauss_weights / 2).ravel())
+            abscissae, gauss_weights = gauss_rule((3 * basis.degree + 1) // 2 + extra)
+            points.append(basis.in_spans(abscissae).ravel())
+            weights.append(np.outer(np.diff(basis.breaks), gauss_weights).ravel())
         return sum(
             float(np.abs(determinant(jacobians)) @ weights[0] @ weights[1] @ weights[2][slab])
             for slab, jacobians in self.jacobian_slabs(*points)

@@ -79,20 +79,19 @@ class Space:
         first = self._first_function[self.elements.rows(elements)]
         return self.first_slot[patch] + (first * strides).sum(axis=1), strides
 
-    def _element_slots(self, elements: ArrayLike | slice) -> np.ndarray:
-        chosen = np.arange(self.elements.count)[elements] if isinstance(elements, slice) else elements
-        indices = np.atleast_1d(np.asarray(chosen, dtype=np.int64))
+    def _element_slots(self, elements: ArrayLike) -> np.ndarray:
+        indices = np.atleast_1d(np.asarray(elements, dtype=np.int64))
         n = self.degree + 1
         offsets = self.strides @ np.indices((n, n, n)).reshape(3, -1)[::-1]
         slots = offsets[self.elements.patch[indices]]
         slots += self.element_origins(indices)[0][:, None]
         return slots
 
-    def element_nodes(self, elements: ArrayLike | slice) -> np.ndarray:
+    def element_nodes(self, elements: ArrayLike) -> np.ndarray:
         """The nodes (E, (degree + 1)^3) of each element, u fastest. A collapsed element repeats some."""
         return self.slot_nodes[self._element_slots(elements)]
 
-    def element_weights(self, elements: ArrayLike | slice) -> np.ndarray:
+    def element_weights(self, elements: ArrayLike) -> np.ndarray:
         """The weights that go with `element_nodes`."""
         return self.slot_weights[self._element_slots(elements)]
 

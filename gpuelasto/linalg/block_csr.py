@@ -95,3 +95,9 @@ class BlockCsr:
 def block_pattern(blocks: sp.bsr_array) -> sp.csr_array:
     shape = (blocks.shape[0] // blocks.blocksize[0], blocks.shape[1] // blocks.blocksize[1])
     return sp.csr_array((np.ones(len(blocks.indices), bool), blocks.indices, blocks.indptr), shape=shape)
+
+
+def incidence(members: np.ndarray, size: int) -> sp.csr_array:
+    """Which of `size` things each row of `members` lists."""
+    starts = np.arange(len(members) + 1, dtype=np.int32) * members.shape[1]
+    return sp.csr_array((np.ones(members.size, bool), members.flatten(), starts), shape=(len(members), size))

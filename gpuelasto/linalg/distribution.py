@@ -16,6 +16,11 @@ from .block_csr import BlockCsr
 from .vectors import Gather, Vectors, padded
 
 
+def unknowns_of(nodes: np.ndarray, components: int = 3) -> np.ndarray:
+    """Flat, and node by node."""
+    return (components * nodes[..., None].astype(np.int64) + np.arange(components)).ravel()
+
+
 @dataclass(frozen=True)
 class Numbering:
     """A rank's entries: their global numbers, and for each neighbour the local places of those it shares."""
@@ -25,11 +30,8 @@ class Numbering:
     shared: Mapping[int, np.ndarray]
 
     def repeated(self, components: int) -> "Numbering":
-        def spread(nodes: np.ndarray) -> np.ndarray:
-            return (components * nodes[:, None].astype(np.int64) + np.arange(components)).ravel()
-
-        shared = {rank: spread(places) for rank, places in self.shared.items()}
-        return Numbering(components * self.global_size, spread(self.global_index), shared)
+        shared = {rank: unknowns_of(places, components) for rank, places in self.shared.items()}
+        return Numbering(components * self.global_size, unknowns_of(self.global_index, components), shared)
 
     def followed_by(self, other: "Numbering") -> "Numbering":
         """Both in one vector, the second starting on a whole SIMD vector."""

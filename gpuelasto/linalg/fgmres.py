@@ -13,7 +13,7 @@ from .vectors import InnerProducts, Vectors
 _TRUSTED = 1e-6
 # A new vector's norm comes from a difference of squares, which has few digits left below this share.
 _BREAKDOWN = 1e-5
-_PACE_ITERATIONS = 3  # over which an impatient solve measures its pace
+_PACE_ITERATIONS = 3  # over which a solve measures its pace
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ class Fgmres:
         tolerance: float,
         max_iterations: int,
         rhs_norm: float | None = None,
-        impatient: bool = False,
+        watch_pace: bool = False,
     ) -> Convergence:
-        """An `impatient` solve stops as soon as its pace is too slow for `max_iterations`."""
+        """With `watch_pace` it stops as soon as it is too slow for `max_iterations`."""
         start = self.products.norm(rhs) if rhs_norm is None else rhs_norm
         self._combine(solution, self._directions, np.zeros(0))
         if start == 0 or not math.isfinite(start):
@@ -66,7 +66,7 @@ class Fgmres:
         norm, iterations = start, 0
         while True:
             steps = min(self.restart, max_iterations - iterations)
-            deadline = max_iterations - iterations if impatient else None
+            deadline = max_iterations - iterations if watch_pace else None
             estimates, weights = self._cycle(
                 operator, preconditioner, norm, tolerance * start, steps, deadline
             )
@@ -77,7 +77,7 @@ class Fgmres:
             self._add(solution, solution, 1.0, self.direction)
             if _TRUSTED * start <= estimate <= tolerance * start:
                 return Convergence(True, iterations, estimate / start)
-            if _is_too_slow(estimates, tolerance * start, deadline):
+            if estimate >= _TRUSTED * start and _is_too_slow(estimates, tolerance * start, deadline):
                 return Convergence(False, iterations, estimate / start)
             self._add(self.direction, solution)
             run_plan(operator)

@@ -72,17 +72,10 @@ class Multigrid:
             self._add_level(prolongation)
         self._invert_coarsest(self._levels[-1].coarsening.coarse)
 
-    def __str__(self) -> str:
-        matrices = [level.matrix for level in self._levels] + [self._coarsest]
-        return "\n".join(
-            f"level {number}: {matrix.shape[0]:,} unknowns, {matrix.values.size:,} non-zeros"
-            for number, matrix in enumerate(matrices)
-        )
-
     def cycle(self, solution: Array, rhs: Array, depth: int = 0, early: bool = False) -> Plan:
         """`early` says that `rhs` is the tail of a Krylov solver's `source`.
 
-        It needs no sweep to come first.
+        That requires a cycle with no sweep before its coarse correction.
         """
         if depth == len(self._levels):
             return [self._coarsest.product(solution, rhs)]

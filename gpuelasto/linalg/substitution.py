@@ -38,12 +38,8 @@ class Substitution:
         matrix_end, input_end, output_end = 0, 0, size + len(places)
         for front in fronts:
             own, border = front.end - front.start, len(front.border)
-            self._matrix_start[front], input_start[front], sent_start[front] = (
-                matrix_end,
-                input_end,
-                output_end,
-            )
-            matrix_end += border * padded(own) + own * (padded(own) + padded(border))
+            self._matrix_start[front], matrix_end = matrix_end, matrix_end + _entries(own, border)
+            input_start[front], sent_start[front] = input_end, output_end
             input_end, output_end = input_end + padded(own) + padded(border), output_end + border
         self._matrices = backend.zeros(matrix_end, dtype)
         self._inputs, self._outputs = backend.zeros(input_end), backend.zeros(output_end)
@@ -84,7 +80,7 @@ class Substitution:
     ) -> None:
         """−F₂₁ G, G and −G F₁₂."""
         border, own = to_border.shape
-        host = np.zeros(border * padded(own) + own * (padded(own) + padded(border)), self._matrices.dtype)
+        host = np.zeros(_entries(own, border), self._matrices.dtype)
         host[: border * padded(own)].reshape(border, padded(own))[:, :own] = to_border
         rows = host[border * padded(own) :].reshape(own, -1)
         rows[:, :own], rows[:, padded(own) : padded(own) + border] = inverse, from_border
@@ -119,3 +115,8 @@ class Substitution:
                 y=self._outputs,
             ),
         ]
+
+
+def _entries(own: int, border: int) -> int:
+    """Of a front's two padded matrices."""
+    return border * padded(own) + own * (padded(own) + padded(border))

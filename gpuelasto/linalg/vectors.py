@@ -57,7 +57,7 @@ class Vectors:
 
 
 class Gather:
-    """Sums entries of one array into another, each total in a fixed order: out[targets[k]] += x[sources[k]].
+    """Sums entries of one array into another, in a fixed order: out[t] = Σ x[sources[targets == t]].
 
     With `size`, all the first `size` entries of `out` are set. Without, only the targets are.
     """

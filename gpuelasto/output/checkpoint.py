@@ -95,11 +95,8 @@ class Checkpoint:
             raise case.error(
                 change[0], f"{change[1]} for the run in {folder}, which therefore cannot resume. {mend}"
             )
-        step, reached, margin = (
-            int(self.state["step"]),
-            float(self.state["time"]),
-            _SAME_TIME * case.time.step,
-        )
+        step, reached = int(self.state["step"]), float(self.state["time"])
+        margin = _SAME_TIME * case.time.step
         if case.time.end < reached - margin:
             reason = (
                 f"is {case.time.end:g}, but the run in {folder} has reached {reached:g}. Give a later end."

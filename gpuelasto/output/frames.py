@@ -94,9 +94,8 @@ def _number_points(mesh: Mesh, per_side: int) -> np.ndarray:
     shapes = mesh.velocity.elements.shape * (per_side - 1) + 1
     strides, counts = np.cumprod(shapes, axis=1) // shapes, shapes.prod(axis=1)
     patch = mesh.element_patch
-    origins = (np.cumsum(counts) - counts)[patch] + (per_side - 1) * (mesh.element_span * strides[patch]).sum(
-        axis=1
-    )
+    patch_starts = np.cumsum(counts) - counts
+    origins = patch_starts[patch] + (per_side - 1) * (mesh.element_span * strides[patch]).sum(axis=1)
     numbers = origins[:, None] + (strides @ _lattice(per_side).T)[patch]
     return numbers.astype(np.int32) if counts.sum() < 2**31 else numbers
 

@@ -14,7 +14,7 @@ from ..errors import InputError
 from .folder import Folder
 from .frames import Grid, to_pyvista
 from .history import History
-from .memory import FramesInMemory
+from .in_memory import FramesInMemory
 from .vtkhdf import FrameFile
 
 if TYPE_CHECKING:

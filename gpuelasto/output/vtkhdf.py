@@ -65,7 +65,7 @@ class FrameFile:
             and abs(own.points - grid.points).max() <= 1e-9 * size
         ):
             reason = "its frames have another grid"
-        # A file need not say which run they are from.
+        # An older file has no digest.
         elif self._read(lambda file: file.attrs.get(_MOTION, b"").decode()) not in ("", self.motion):
             reason = "its frames are from a run with other settings"
         elif not self._read(_can_grow):

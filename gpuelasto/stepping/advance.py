@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..backend import Array
+from ..errors import SolveError
 from ..fem.constraints import Constraints
 from ..fem.equations import Equations
 from ..fem.invariants import Invariants, Totals
 from ..fem.probes import Reactions
 from ..linalg.vectors import Gather
-from .newton import Newton, NotConverged
+from .newton import Inadmissible, Newton, NotConverged
 from .norms import Norms
 from .predictor import Predictor
 from .schemes import Integrator, State, Weights
@@ -48,7 +49,8 @@ class Advancer:
         self._equations, self._constraints, self._norms, self._newton = equations, constraints, norms, newton
         self._weights, self._phases, layout = weights, phases, model.layout
         self._integrator = Integrator(equations, weights)
-        self.predictor = Predictor(layout, norms.solution.weights)
+        whole_step = weights.regime(model.case.time.step, model.case.scheme.grad_div)
+        self.predictor = Predictor(layout, norms.solution_weights(whole_step))
         self._begun, self.reached = State(layout, weights), State(layout, weights)
         self.invariants = Invariants(equations, self.reached.displacement, self.reached.values)
         self.reactions = Reactions(model, constraints)
@@ -102,7 +104,7 @@ class Advancer:
         with self._phases("invariants"):
             totals = self.invariants.of_state()
         if not (totals.J_min > 0 and np.isfinite(totals).all()):
-            raise NotConverged("its solution was not admissible")
+            raise Inadmissible("its solution was not admissible")
         outcome.totals = totals
         self.predictor.remember(self._equations.unknown, self._equations.time)
 
@@ -112,9 +114,9 @@ class Advancer:
         self._begin(state, time, step)
         if not self.predictor.predict(equations.unknown, equations.time):
             copy(equations.unknown, state.solved)()
-        hasty = self.splitting.depth < self._model.case.solver.max_splits
+        can_split = self.splitting.depth < self._model.case.solver.max_splits
         try:
-            self._newton.solve(self._jump(state, time + step), hasty=hasty)
+            self._newton.solve(self._jump(state, time + step), can_split=can_split)
         except NotConverged:
             copy(equations.unknown, state.solved)()
             equations.evaluate()
@@ -123,7 +125,7 @@ class Advancer:
                 self._integrator.unknown_for(
                     self._model.layout.split(equations.unknown)[0], state, state.displacement
                 )
-            self._newton.solve(self._jump(state, time + step), cautious=True, hasty=hasty)
+            self._newton.solve(self._jump(state, time + step), cautious=True, can_split=can_split)
 
     def _solve_from_halves(self, time: float, step: float) -> None:
         """Where the step may not be split, two half steps can still give the whole one a good guess."""
@@ -143,7 +145,7 @@ class Advancer:
         self._integrator.begin(state, time, step)
         self._norms.set_regime(self._equations.regime)
 
-    def _jump(self, state: State, end: float) -> Array:
+    def _jump(self, state: State, end: float) -> Array | None:
         """What the guess's constrained unknowns lack. If that is round-off it is added, and None returned."""
         if not len(self._constraints.unknowns):
             return None
@@ -158,7 +160,10 @@ class Advancer:
         vectors.multiply(jump, self._is_held, jump)()
         size = self._norms.solution.norm(jump)
         if not math.isfinite(size):
-            raise self._model.case.error("constraint", f"its displacement is not finite at t = {end:g}.")
+            raise SolveError(
+                f"A constraint's displacement is NaN or infinite at t = {end:g}. "
+                "Give an expression that is finite at all times."
+            )
         if size > 1e-9 * self._norms.solution.norm(unknown):
             return jump
         vectors.combine(unknown, 1.0, unknown, 1.0, jump)()

@@ -7,7 +7,7 @@ import numpy as np
 from ..case import Case
 from ..errors import SolveError
 from ..fem.equations import Equations
-from .newton import NotConverged
+from .newton import Inadmissible, LinearSolverStalled, NotConverged, OutOfIterations
 from .norms import Norms
 
 
@@ -35,11 +35,11 @@ def explain(
     patch = next(number for number, nodes in enumerate(model.mesh.velocity.nodes) if (nodes == node).any())
     place = "X = ({:.4g}, {:.4g}, {:.4g}) in patch {}".format(*model.mesh.positions[node], patch)
 
-    mends = _mends(case, str(failure), part[0], J_min)
+    mends = _mends(case, failure, part[0], J_min)
     if not all(loads_are_finite for *_, loads_are_finite in found):
         cause = f"A load is NaN or infinite near {place}."
         mends = ["a load whose expression is finite where the body goes"]
-    elif largest == math.inf or "admissible" in str(failure):
+    elif largest == math.inf or isinstance(failure, Inadmissible):
         cause = f"An element inverted, or left the range of its material, near {place}."
     else:
         cause = f"The residual is largest near {place}."
@@ -49,15 +49,16 @@ def explain(
     )
 
 
-def _mends(case: Case, reason: str, time: float, J_min: float) -> list[str]:
+def _mends(case: Case, failure: NotConverged, time: float, J_min: float) -> list[str]:
     is_static = case.scheme.name == "static"
+    may_be_linear = isinstance(failure, LinearSolverStalled) and case.solver.linear != "direct"
     applies = {
         # No step is short enough for what is there in full from the start.
         "loads and constraints that grow from 0 with t": is_static and time == 0,
         "a shorter time.step": True,
         "solver.max_splits above 0": case.solver.max_splits == 0,
-        "a larger solver.max_iterations": "iterations" in reason,
-        'solver.linear = "direct"': "linear" in reason and case.solver.linear != "direct",
+        "a larger solver.max_iterations": isinstance(failure, OutOfIterations),
+        'solver.linear = "direct"': may_be_linear,
         "scheme.volume_penalty = 10": J_min < 0.7 and not case.scheme.volume_penalty,
         "a finer mesh there": True,
         "a dynamic scheme, if the body buckles or has passed its limit load": is_static,

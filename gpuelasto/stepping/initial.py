@@ -13,7 +13,7 @@ from ..fem.projection import mass_action, weigh_compression, weigh_field
 from ..fem.scales import Regime
 from ..fem.tangent import Auxiliary
 from .linear_solver import LinearSolver
-from .newton import Newton, NotConverged
+from .newton import Newton, NotConverged, OutOfIterations
 from .norms import Norms
 from .schemes import State, Weights
 from .well_posed import check_continues
@@ -120,7 +120,8 @@ class Initialiser:
         try:
             self._newton.solve(adjust=combine(equations.residual, 1.0, equations.residual, 1.0, offset))
         except NotConverged as failure:
-            mend = "Raise solver.max_iterations, or check" if "iterations" in str(failure) else "Check"
+            needs_more = isinstance(failure, OutOfIterations)
+            mend = "Raise solver.max_iterations, or check" if needs_more else "Check"
             raise SolveError(
                 f"The initial {name} could not be found: {failure}. {mend} [initial] and the constraints."
             ) from None
@@ -147,7 +148,7 @@ class Initialiser:
         model, linear, split = self._model, self._linear, self._layout.split
         krylov, tangent, regime = linear.krylov, linear.tangent, Regime(0.0, 1.0, 1.0)
         self._norms.set_regime(regime)
-        tangent.auxiliary = Auxiliary(*np.zeros((3, len(model.constants.density))))
+        tangent.auxiliary = Auxiliary.zero(len(model.constants.density))
         if part == 1:
             compliance = model.constants.compliance
             inverse = linear.smoothers.pressure_mass(tangent, np.maximum(compliance, 1e-6 * compliance.max()))

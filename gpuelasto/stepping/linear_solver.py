@@ -63,6 +63,8 @@ class LinearSolver:
         model, constraints, iterates = self._model, self._constraints, not strategy.factorise
         self._preconditioner: BlockPreconditioner | FactorisedPreconditioner | None = None
         self._apply: Plan = []
+        if hasattr(self, "tangent"):
+            del self.tangent, self.product, self.smoothers  # so that old and new need not both fit
         self.strategy, self.built_for = strategy, None
         self._is_assembled_here = False  # at the present iterate, and not yet solved with
         self.tangent = Tangent(
@@ -80,17 +82,19 @@ class LinearSolver:
 
     def linearise(self) -> None:
         """Assembles the tangent at the present iterate."""
-        kept, regime = self._preconditioner, self._equations.regime
         self._is_assembled_here = False
         if not (
-            kept and self.built_for and _alike(self.built_for[0], regime) and self.wear.excess <= kept.cost
+            self._preconditioner
+            and self.built_for
+            and _alike(self.built_for[0], self._equations.regime)
+            and self.wear.excess <= self._preconditioner.cost
         ):
             self.build()
             return
         with self._phases("assembly"):
             self.tangent.assemble()
         with self._phases("preconditioner refresh"):
-            kept.refresh()
+            self._preconditioner.refresh()
         self._is_assembled_here = True
 
     def build(self) -> None:
@@ -114,7 +118,7 @@ class LinearSolver:
                 self._apply = self._preconditioner.build(krylov.direction, krylov.source)
             else:
                 self._apply = self._preconditioner.build(
-                    krylov.direction, krylov.source, self._norms.global_diagonal()
+                    krylov.direction, krylov.source, self._norms.global_diagonal(equations.regime)
                 )
         self.wear, self.built_for = Wear(), (equations.regime, equations.time, equations.divergence_from)
         self.builds += 1
@@ -122,30 +126,36 @@ class LinearSolver:
             copy(self.built_at[name], vector)()
 
     def solve(
-        self, solution: Array, rhs: Array, tolerance: float, rhs_norm: float | None = None
+        self,
+        solution: Array,
+        rhs: Array,
+        tolerance: float,
+        rhs_norm: float | None = None,
+        may_strengthen: bool = True,
     ) -> Convergence:
-        """A stale preconditioner that fails is rebuilt, and a fresh one gives way to a stronger."""
+        """A stale preconditioner that fails is rebuilt, and a fresh one gives way to a stronger for good."""
         try:
-            while not (result := self._try(solution, rhs, tolerance, rhs_norm)):
+            while not (result := self._try(solution, rhs, tolerance, rhs_norm, may_strengthen)):
                 self.build()
         finally:
             self._is_assembled_here = False
         return result
 
     def _try(
-        self, solution: Array, rhs: Array, tolerance: float, rhs_norm: float | None
+        self, solution: Array, rhs: Array, tolerance: float, rhs_norm: float | None, may_strengthen: bool
     ) -> Convergence | None:
         """None asks for a new preconditioner."""
-        is_fresh, kept = self.wear.solves == 0, self._preconditioner
-        limit, impatient, enough = _MOST_ITERATIONS, False, 1e-3
+        is_fresh = self.wear.solves == 0
+        limit, watch_pace, enough = _MOST_ITERATIONS, False, 1e-3
         if self.strategy.factorise and is_fresh:
             limit = _MOST_WITH_FRESH_FACTORS
-        elif self.strategy.factorise and kept:
+        elif self.strategy.factorise and self._preconditioner:
             # New factors also serve the solves that follow, so this one need repay only part of their cost.
-            limit, impatient, enough = math.ceil(kept.cost / 2), True, min(enough, max(3 * tolerance, 1e-7))
+            limit, watch_pace = math.ceil(self._preconditioner.cost / 2), True
+            enough = min(enough, max(3 * tolerance, 1e-7))
         with self._phases("linear solves"):
             result = self.krylov.solve(
-                solution, rhs, self.product, self._apply, tolerance, limit, rhs_norm, impatient
+                solution, rhs, self.product, self._apply, tolerance, limit, rhs_norm, watch_pace
             )
         self.iterations += result.iterations
         self.wear.solves += 1
@@ -155,7 +165,7 @@ class LinearSolver:
         if not math.isfinite(result.reduction):
             return result
         if is_fresh:
-            if not (stronger := self.strategy.stronger()):
+            if not (may_strengthen and (stronger := self.strategy.stronger())):
                 return result
             self.adopt(stronger)
         return None

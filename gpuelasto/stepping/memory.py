@@ -40,11 +40,8 @@ def estimate(problem: Problem) -> Need:
     regime = Weights.of(case.scheme).regime(case.time.step, case.scheme.grad_div)
     strategy = Strategy.choose(problem, ElementSizes(mesh), PatchConstants.of(problem), regime)
     velocity, pressure, elements = mesh.velocity, mesh.pressure, mesh.element_count
-    n, m, entry = (
-        velocity.degree + 1,
-        pressure.degree + 1,
-        4 if strategy.single_precision and not strategy.factorise else 8,
-    )
+    n, m = velocity.degree + 1, pressure.degree + 1
+    entry = 4 if strategy.single_precision and not strategy.factorise else 8
     unknowns = mesh.unknowns
     A, B, L = _pairs(velocity, velocity), _pairs(velocity, pressure), _pairs(pressure, pressure)
 
@@ -56,10 +53,10 @@ def estimate(problem: Problem) -> Need:
     vectors = 2 * restart + solutions_kept(unknowns) + _VECTORS
     device: float = A * (9 * entry + 4) + 2 * B * (3 * entry + 4) + 12 * L + 8 * unknowns * vectors
     device += elements * (element_data(problem.quadrature) + 2 * (n**3 + m**3) ** 2 + 12 * (3 * n**3 + m**3))
-    host = 80.0 * unknowns  # a checkpoint
+    host = 8.0 * (5 + solutions_kept(unknowns)) * unknowns  # a checkpoint
     if strategy.factorise:
         device += (4 if strategy.single_precision else 8) * factorisation_fill(problem)
-        host += 40 * (9 * A + 6 * B)
+        host += 40 * (9 * A + 6 * B) + 2 * factorisation_fill(problem)  # the entries' places, and the fronts
     else:
         device += 60 * unknowns if strategy.tiles else elements * (8 * (n**6 + 2 * m**6) + 70 * n**3) + 12 * L
         if strategy.velocity_multigrid:
@@ -126,9 +123,8 @@ def _require(case: Case, unknowns: int, kind: str, needed: float, available: flo
     if needed > available:
         raise SolveError(
             f"{case.source}: the run does not fit. Its {unknowns:.3g} unknowns need "
-            f"{needed / 1e9:.3g} GB of {kind} "
-            f"or more in a process, and {available / 1e9:.3g} GB is free. Lower mesh.subdivisions "
-            f"or mesh.degree, "
+            f"{needed / 1e9:.3g} GB of {kind} or more in a process, and {available / 1e9:.3g} GB is free. "
+            "Lower mesh.subdivisions or mesh.degree, "
             "or spread the run over more GPUs or machines with mpiexec."
         )
 

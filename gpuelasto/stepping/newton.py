@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from ..backend import Array, run_plan
 from ..fem.equations import DivergenceFrom, Equations
+from ..linalg.fgmres import Convergence
 from .linear_solver import LinearSolver
 from .norms import Norms
 from .sealed import SealedBody
@@ -18,12 +19,24 @@ _ROUND_OFF = 1e-15  # of the size of the residual's terms
 _NOISE = 1e-10  # of the same: the most that the discrete gradient's quotient can make of round-off
 _POOR_GUESS = 0.1  # of the same: a larger first residual must not loosen the relative tolerance
 _SLOW_CONTRACTION = 0.02
-_LOOSEST = 0.02  # of the linear solves' tolerances
+_LOOSEST, _LOOSEST_LAST = 0.02, 0.09  # tolerance of a linear solve, and of one that should end the step
 _HALVINGS = 8
 
 
 class NotConverged(Exception):
     """The message says how Newton's method failed."""
+
+
+class Inadmissible(NotConverged):
+    """An element inverted, or left the range of its material."""
+
+
+class LinearSolverStalled(NotConverged):
+    pass
+
+
+class OutOfIterations(NotConverged):
+    pass
 
 
 class Newton:
@@ -41,13 +54,8 @@ class Newton:
         phases: Phases,
     ) -> None:
         model = equations.model
-        self._equations, self._norms, self._linear, self._sealed, self._phases = (
-            equations,
-            norms,
-            linear,
-            sealed,
-            phases,
-        )
+        self._equations, self._norms, self._linear = equations, norms, linear
+        self._sealed, self._phases = sealed, phases
         self._vectors, self._settings = model.vectors, model.case.solver
         self._is_exact = self._settings.linear == "direct"
         self._correction = model.layout.zeros()
@@ -60,22 +68,22 @@ class Newton:
         self,
         jump: Array = None,
         cautious: bool = False,
-        hasty: bool = False,
+        can_split: bool = False,
         adjust: Callable[[], None] | None = None,
     ) -> None:
         """From the guess in the equations' unknown.
 
         `jump` is what the constrained unknowns still lack. The first correction adds it, with the body's
         linear response. A `cautious` solve accepts only corrections that reduce the residual. Otherwise they
-        may raise it for a while, as they do when a slender body turns. A `hasty` one gives up early, as
-        it should where a shorter step can be tried. `adjust` may add to each residual.
+        may raise it for a while, as they do when a slender body turns. It gives up sooner where the
+        caller `can_split` the step. `adjust` may add to each residual.
         """
         equations, settings = self._equations, self._settings
         self._adjust, equations.divergence_from = adjust, DivergenceFrom.NOWHERE
         norm = self._evaluate()
         self.residual_norms = [norm]
         if not math.isfinite(norm):
-            raise NotConverged("its first guess was not admissible")
+            raise Inadmissible("its first guess was not admissible")
         if jump is not None:
             norm = self._follow(jump)
         reference, least, since_least = max(self.residual_norms), norm, 0
@@ -93,9 +101,8 @@ class Newton:
             if is_fresh:
                 self._linear.linearise()
             tolerance = self._linear_tolerance(wanted, target / norm, settings.max_iterations - iteration)
-            solved = self._linear.solve(self._correction, equations.residual, tolerance, norm)
-            if not solved.reduction < 0.5:
-                raise NotConverged(f"its linear solver stalled at {solved.reduction:.1e} of the residual")
+            # A wild iterate, which will be thrown away, says nothing against the preconditioner.
+            solved = self._correct(tolerance, norm, may_strengthen=norm <= reference)
             is_noise = norm <= _NOISE * terms + 1e-14 * self._norms.unit_strain
             before, norm = norm, self._search(norm if cautious and not is_noise else math.inf)
             contraction = norm / before
@@ -113,24 +120,35 @@ class Newton:
             if iteration == 0:
                 self.first_contraction = mismatch
             since_least, least = (0, norm) if norm < least else (since_least + 1, least)
-            if since_least > (3 if hasty else 5):
+            if since_least > (3 if can_split else 5):
                 raise NotConverged("its residual kept growing")
-            if hasty and cautious and iteration > 3 and norm > 0.5 * self.residual_norms[-5]:
+            if can_split and cautious and iteration > 3 and norm > 0.5 * self.residual_norms[-5]:
                 raise NotConverged("its residual hardly fell")
-        raise NotConverged(
+        raise OutOfIterations(
             f"its residual was still {norm / reference:.1e} of the first after {iteration} iterations"
         )
+
+    def _correct(self, tolerance: float, norm: float, may_strengthen: bool = True) -> Convergence:
+        residual = self._equations.residual
+        solved = self._linear.solve(self._correction, residual, tolerance, norm, may_strengthen)
+        if not solved.reduction < 0.5:
+            raise LinearSolverStalled(f"its linear solver stalled at {solved.reduction:.1e} of the residual")
+        return solved
+
+    def _safe_tolerance(self) -> float:
+        """A large bulk viscosity dominates the residual. A small share of that, left in the body's soft
+        modes, is a large wrong motion, from which Newton's method may not come back.
+        """
+        return max(_LOOSEST / (1 + self._norms.bulkiness) ** 1.5, 1e-7)
 
     def _linear_tolerance(self, wanted: float, remaining: float, iterations_left: int) -> float:
         """No tighter than the end needs, but tight enough to get there in the iterations that are left."""
         tolerance = 1e-10
         if not self._is_exact:
             tolerance = max(min(wanted, remaining ** (1 / max(1, iterations_left - 2))), 1e-6)
-            # A large bulk viscosity dominates the residual. A small share of that, left in the body's soft
-            # modes, is a large wrong motion, from which Newton's method may not come back.
-            tolerance = min(tolerance, max(_LOOSEST / (1 + self._norms.bulkiness) ** 1.5, 1e-7))
+            tolerance = min(tolerance, self._safe_tolerance())
             if 0.5 * remaining > 0.2 * tolerance:
-                tolerance = min(0.5 * remaining, 0.09)
+                tolerance = min(0.5 * remaining, _LOOSEST_LAST)
         # A sealed body's equations are consistent only to the accuracy of the quadrature.
         return max(tolerance, 1e-4) if self._sealed else tolerance
 
@@ -167,7 +185,8 @@ class Newton:
         if self._sealed:
             self._sealed.remove_volume_change(residual)
         self.residual_norms = [self._norms.residual.norm(residual)]
-        linear.solve(self._correction, residual, 1e-4, self.residual_norms[0])
+        tolerance = 1e-4 if self._sealed else min(1e-4, self._safe_tolerance())
+        self._correct(tolerance, self.residual_norms[0])
         combine(self._correction, 1.0, self._correction, -1.0, jump)()
         combine(self._equations.unknown, 1.0, self._equations.unknown, -1.0, self._correction)()
         self.iterations += 1

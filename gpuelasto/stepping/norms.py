@@ -32,7 +32,7 @@ class Norms:
             return
         model, self._regime = self._model, regime
         sizes, mesh, nodes = model.sizes, model.mesh, model.subdomain.velocity.nodes
-        diagonal = self._layout.whole.local_part(self.global_diagonal())
+        diagonal = self._layout.whole.local_part(self.global_diagonal(regime))
         owned, free = self._owned[: len(diagonal)], self.free_on_host[: len(diagonal)]
         model.backend.write(self.solution.weights, owned * diagonal)
         model.backend.write(self.residual.weights, owned * free / np.where(owned, diagonal, 1))
@@ -48,10 +48,15 @@ class Norms:
         model.backend.write(self._displacement.weights, stiffness**2 * per_diagonal)
         self.unit_strain = float(np.sqrt(model.ranks.sum((force**2 * per_diagonal).sum(keepdims=True))[0]))
 
-    def global_diagonal(self) -> np.ndarray:
+    def solution_weights(self, regime: Regime) -> Array:
+        """Those of `solution` in that regime, which stay when the regime changes."""
+        diagonal = self._layout.whole.local_part(self.global_diagonal(regime))
+        return self._model.vectors.upload(self._owned[: len(diagonal)] * diagonal)
+
+    def global_diagonal(self, regime: Regime) -> np.ndarray:
         sizes, mesh, constants = self._model.sizes, self._model.mesh, self._model.constants
-        velocity = sizes.to_nodes(mesh.velocity, sizes.velocity_diagonal(constants, self._regime))
-        pressure = sizes.to_nodes(mesh.pressure, sizes.schur_diagonal(constants, self._regime))
+        velocity = sizes.to_nodes(mesh.velocity, sizes.velocity_diagonal(constants, regime))
+        pressure = sizes.to_nodes(mesh.pressure, sizes.schur_diagonal(constants, regime))
         return np.concatenate([np.repeat(velocity, 3), pressure])
 
     def size_of_terms(self, unknown: Array, displacement: Array) -> float:

@@ -16,22 +16,24 @@ from ..linalg.vectors import InnerProducts
 
 _POLYNOMIAL_TERMS = 4
 _RESOLUTION = 1e-15  # of the squared norms, as the Gram matrix gives them
-_WORTHWHILE = (
-    0.5  # of the last solution's squared error. A smaller gain is not worth the risk of a wild guess.
-)
+# Of the last solution's squared error. A smaller gain is not worth the risk of a wild guess.
+_WORTHWHILE = 0.5
 
 # From slots, newest first, and a time: the weight of every slot.
 Rule = Callable[[np.ndarray, float], np.ndarray]
 
 
 def solutions_kept(unknowns: int) -> int:
-    """A recurrence needs two for each vibration. On a large mesh they would swell the checkpoints."""
+    """A recurrence needs two for each vibration, and three more to be fitted and judged.
+
+    Eight vibrations give most of the gain. On a large mesh they would swell the checkpoints.
+    """
     return 19 if unknowns < 100_000 else _POLYNOMIAL_TERMS + 1
 
 
 class Predictor:
     def __init__(self, layout: SaddleLayout, weights: Array) -> None:
-        """`weights` are those of the norm that judges the rules."""
+        """`weights` are those of the norm that judges the rules, and must not change."""
         self._layout, self._size = layout, weights.size
         kept = self.kept = solutions_kept(layout.whole.numbering.global_size)
         self._products = InnerProducts(layout.vectors, layout.ranks, weights, kept)
@@ -55,21 +57,27 @@ class Predictor:
 
     def predict(self, out: Array, time: float) -> bool:
         """False, with `out` untouched, if no rule promises more than the last solution itself."""
+        # The fit is ill-conditioned, and ranks on unlike processors must not come to different weights.
+        ranks = self._layout.ranks
+        weights = ranks.broadcast(self._best_weights(time) if ranks.is_root else None)
+        if weights is None:
+            return False
+        self._layout.backend.write(self._coefficients, weights)
+        arguments = {"weights": self._coefficients, "vectors": self._stacked, "mask": None, "copy": None}
+        self._layout.vectors.bind("combine_many", self._size, count=self.kept, out=out, **arguments)()
+        return True
+
+    def _best_weights(self, time: float) -> np.ndarray | None:
         slots = np.argsort(-self.times)[: np.isfinite(self.times).sum()]
         if len(slots) < 3:
-            return False
+            return None
         rules: list[Rule] = [
             partial(self._polynomial, terms) for terms in range(1, min(len(slots), _POLYNOMIAL_TERMS + 1))
         ]
         if len(slots) > 3:
             rules.append(self._recurrence)
         errors = [self._last_error(rule, slots) for rule in rules]
-        if not min(errors) < _WORTHWHILE * errors[0]:
-            return False
-        self._layout.backend.write(self._coefficients, rules[np.argmin(errors)](slots, time))
-        arguments = {"weights": self._coefficients, "vectors": self._stacked, "mask": None, "copy": None}
-        self._layout.vectors.bind("combine_many", self._size, count=self.kept, out=out, **arguments)()
-        return True
+        return rules[np.argmin(errors)](slots, time) if min(errors) < _WORTHWHILE * errors[0] else None
 
     def _last_error(self, rule: Rule, slots: np.ndarray) -> float:
         """Squared, had the rule been asked for the newest solution."""

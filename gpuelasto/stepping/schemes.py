@@ -93,11 +93,8 @@ class Integrator:
         )
 
     def finish(self, start: State, end: State) -> None:
-        weights, unknown, rates = (
-            self._weights,
-            self._equations.unknown,
-            start.arrays.get("displacement_rate"),
-        )
+        weights, unknown = self._weights, self._equations.unknown
+        rates = start.arrays.get("displacement_rate")
         increment = self._layout.split(self.increment)[0]
         x = self._layout.split(unknown)[0]
         self._add(

@@ -58,10 +58,12 @@ class Snapshots:
         self._write(self._state.arrays, saved)
         if not saved.keys() >= self._solver_keys():
             return
+        kept = min(self._advancer.predictor.kept, len(saved["solver.past_times"]))
+        if not saved.keys() >= self._past(kept).keys():
+            return
         linear, advancer, equations = self._linear, self._advancer, self._equations
         self._write(self._solver_vectors, saved)
         predictor = advancer.predictor
-        kept = min(predictor.kept, len(saved["solver.past_times"]))
         self._write(self._past(kept), saved)
         predictor.times[:] = -np.inf
         predictor.times[:kept] = saved["solver.past_times"][:kept]

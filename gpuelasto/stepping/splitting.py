@@ -17,7 +17,8 @@ class Splitting:
     probation: int = 0  # parts left of it
 
     def note_failure(self) -> None:
-        self.patience = min(2 * self.patience, _MOST_PATIENCE) if self.probation else _LEAST_PATIENCE
+        if self.probation:
+            self.patience = min(2 * self.patience, _MOST_PATIENCE)
         self.depth, self.easy_parts, self.probation = self.depth + 1, 0, 0
 
     def note_success(self, iterations: int, done: float) -> None:

@@ -9,6 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..backend import Backend, Ranks
 from ..case import Problem
+from ..errors import SolveError
 from ..fem.constraints import Constraints
 from ..fem.discretisation import Discretisation
 from ..fem.equations import Equations
@@ -100,9 +101,11 @@ class Stepper:
         with self._working("other"):
             try:
                 outcome = advancer.advance(self.state, self.time, length, self._totals)
-            except NotConverged as failure:
+            except (NotConverged, SolveError) as failure:
                 advancer.predictor.forget_after(self.time)
                 advancer.splitting = Splitting()
+                if isinstance(failure, SolveError):
+                    raise
                 raise explain(
                     failure,
                     self.equations,

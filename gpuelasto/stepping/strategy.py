@@ -19,9 +19,7 @@ class Strategy:
     factorise: bool
     tiles: bool  # fast diagonalisation, or else element blocks
     velocity_multigrid: bool
-    single_precision: (
-        bool  # of the factors if there are any, or else of the tangent. Residuals are always double.
-    )
+    single_precision: bool  # of the factors if there are any, or else of the tangent
     may_factorise: bool
 
     @classmethod

@@ -19,7 +19,7 @@ def check_well_posed(problem: Problem, constraints: Constraints | None = None) -
     if problem.case.scheme.name == "static":
         _check_held(problem, constraints)
     elif problem.case.initial.state is None:
-        _check_start(problem, constraints)
+        _check_start(problem)
     if constraints.is_sealed and is_incompressible(problem):
         _check_volume(problem, constraints)
 
@@ -42,7 +42,7 @@ def _check_held(problem: Problem, constraints: Constraints) -> None:
         )
 
 
-def _check_start(problem: Problem, constraints: Constraints) -> None:
+def _check_start(problem: Problem) -> None:
     """A jump at t = 0 would take an infinite velocity."""
     mesh = problem.mesh
     for constraint in problem.constraints:

@@ -59,8 +59,8 @@ def test_conditions_are_bound():
     (base,), (weight,), (push,) = problem.constraints, problem.body_forces, problem.surface_loads
     assert (base.key, base.name, base.components[:2]) == ("constraint[0]", "base", (None, None))
     assert base.components[2].evaluate(t=5) == 0.5
-    assert (weight.key, weight.patches, weight.force[2].variables) == ("load[0]", (0,), {"x"})
-    assert (push.key, push.pressure, len(push.faces)) == ("load[1]", None, 6)
+    assert (weight.patches, weight.force[2].variables) == ((0,), {"x"})
+    assert (push.pressure, len(push.faces)) == (None, 6)
     assert push.traction[0].evaluate(t=[0, 2]).tolist() == [1, 0]
     assert problem.initial_velocity[0].evaluate(X=2) == 2 and problem.initial_displacement is None
     assert problem.probes[0].element == 23

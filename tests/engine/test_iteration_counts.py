@@ -41,3 +41,10 @@ def test_newton_takes_whole_steps_of_a_turning_body_at_large_grad_div(cpu):
     rows = [stepper.advance() for _ in range(4)]
     assert [row["substeps"] for row in rows] == [1] * 4
     assert sum(row["newton_iterations"] for row in rows) < 70  # the plain tangent takes about 30 a step
+
+
+def test_factors_are_kept_while_the_body_hardly_deforms(cpu):
+    stepper = after_a_step(cpu, "cantilever")
+    for _ in range(10):
+        stepper.advance()
+    assert stepper.linear.strategy.factorise and stepper.linear.builds == 1

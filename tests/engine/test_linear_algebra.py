@@ -66,16 +66,16 @@ def test_gmres_says_when_it_has_not_converged(cpu, system):
     assert result.reduction == pytest.approx(np.linalg.norm(rhs - matrix @ x) / np.linalg.norm(rhs))
 
 
-def test_impatient_gmres_leaves_only_a_solve_that_is_too_slow(cpu, system):
+def test_gmres_that_watches_its_pace_leaves_only_a_solve_that_is_too_slow(cpu, system):
     matrix, rhs = system
     assert not solve(cpu, matrix, rhs, max_iterations=30)[0].converged
-    result, x = solve(cpu, matrix, rhs, max_iterations=30, impatient=True)
+    result, x = solve(cpu, matrix, rhs, max_iterations=30, watch_pace=True)
     assert not result.converged and result.iterations < 6
     assert result.reduction == pytest.approx(np.linalg.norm(rhs - matrix @ x) / np.linalg.norm(rhs))
     good = {"max_iterations": 30, "scales": lambda: 1 / matrix.diagonal()}
     patient = solve(cpu, matrix, rhs, **good)[0]
     assert patient.converged and patient.iterations > 6
-    assert solve(cpu, matrix, rhs, impatient=True, **good)[0] == patient
+    assert solve(cpu, matrix, rhs, watch_pace=True, **good)[0] == patient
 
 
 def test_gmres_with_a_zero_right_hand_side(cpu, system):

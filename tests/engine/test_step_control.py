@@ -64,7 +64,10 @@ def test_parts_wait_longer_each_time_that_they_grew_too_early():
         splitting.note_failure()
         waits.append(easy_parts_until_growth(splitting))
     assert waits == [3, 6, 12, 24, 24]
-    for _ in range(4):
+    splitting.note_failure()
+    splitting.note_failure()
+    assert easy_parts_until_growth(splitting) == 24
+    for _ in range(8):
         splitting.note_success(iterations=4, done=1.0)
     splitting.note_failure()
     assert easy_parts_until_growth(splitting) == 3

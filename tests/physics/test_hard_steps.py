@@ -12,6 +12,7 @@ from small_cases import (
     history,
     imbalance,
     mismatch,
+    run,
     twisting,
     vector,
 )
@@ -92,6 +93,14 @@ def test_a_load_that_stops_being_finite_is_named():
     load = [{"body_force": [0, "0.1*t + sqrt(1 - 2*(abs(t - 0.15) < 0.05)*(z != Z))", 0]}]
     with pytest.raises(ge.SolveError, match=r"Step 2 failed at t = 0.1,.*\nA load is NaN or infinite near"):
         history(block(constraint=[CLAMP], load=load))
+
+
+def test_a_constraint_that_stops_being_finite_loses_no_step(tmp_path):
+    """The times at which a case is checked beforehand miss this one."""
+    grip = {"where": "Z == 1", "ux": "0.1*t*sqrt(1 - 2*(abs(t - 0.3) < 1e-6))"}
+    with pytest.raises(ge.SolveError, match="NaN or infinite at t = 0.3"):
+        run(block(constraint=[CLAMP, grip], time={"step": 0.1, "end": 1e4}), output=tmp_path)
+    assert ge.open_result(tmp_path).info["step"] == 2
 
 
 def test_a_static_run_stops_at_its_limit_load():
