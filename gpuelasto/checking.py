@@ -4,15 +4,18 @@ from typing import Any
 
 from .case import Case, prepare
 from .output.checkpoint import initial_state
-from .stepping import check_well_posed
+from .fem.constraints import Constraints
+from .stepping.well_posed import check_continues, check_well_posed
 from .stepping.memory import admit, memory_bytes
 
 
 def check_case(case: Case) -> dict[str, Any]:
     """Raises as a run would before its first step, and otherwise gives the case's figures."""
     problem = prepare(case, admit(case, None))
-    check_well_posed(problem)
-    initial_state(problem)
+    constraints = Constraints(problem)
+    check_well_posed(problem, constraints)
+    if earlier := initial_state(problem):
+        check_continues(problem, constraints, earlier["displacement"])
     mesh = problem.mesh
     return {
         "patches": len(mesh.body.patches),

@@ -175,7 +175,9 @@ class _Builder:
         if name in CALLS:
             raise Mistake(f"'{name}' is a function. Write {name}(...).")
         nearest = suggestion(name, [*self.names, "pi"])
-        raise UnknownName(f"unknown name {shown(name)}. {nearest} New names go under [parameters].")
+        unknown = UnknownName(f"unknown name {shown(name)}. {nearest} New names go under [parameters].")
+        unknown.name = name
+        raise unknown
 
     def _function(self, name: str, count: int) -> Callable[..., Expression]:
         if name.lower() not in CALLS:

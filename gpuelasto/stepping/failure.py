@@ -56,6 +56,7 @@ def _mends(case: Case, failure: NotConverged, time: float, J_min: float) -> list
         # No step is short enough for what is there in full from the start.
         "loads and constraints that grow from 0 with t": is_static and time == 0,
         "a shorter time.step": True,
+        **{material.limit_advice: True for material in case.material if material.limit_advice},
         "solver.max_splits above 0": case.solver.max_splits == 0,
         "a larger solver.max_iterations": isinstance(failure, OutOfIterations),
         'solver.linear = "direct"': may_be_linear,

@@ -47,8 +47,7 @@ class Initialiser:
             if is_compressible and field:
                 self._project_compression(pressure, state.displacement, None)
         else:
-            if not weights.is_static:
-                check_continues(problem, constraints, earlier["displacement"])
+            check_continues(problem, constraints, earlier["displacement"])
             model.backend.write(state.displacement, layout.velocity.local_part(earlier["displacement"]))
             model.backend.write(state.values, layout.whole.local_part(earlier["values"]))
             model.backend.write(

@@ -31,6 +31,7 @@ class Need(NamedTuple):
 
     device: float
     untouched: float  # the part of `device` that is allocated but seldom written
+    factors: float  # the part of `device` that only the root has
     host: float  # on the root
     host_a_rank: float
 
@@ -54,8 +55,9 @@ def estimate(problem: Problem) -> Need:
     device: float = A * (9 * entry + 4) + 2 * B * (3 * entry + 4) + 12 * L + 8 * unknowns * vectors
     device += elements * (element_data(problem.quadrature) + 2 * (n**3 + m**3) ** 2 + 12 * (3 * n**3 + m**3))
     host = 8.0 * (5 + solutions_kept(unknowns)) * unknowns  # a checkpoint
+    factors = 0.0
     if strategy.factorise:
-        device += (4 if strategy.single_precision else 8) * factorisation_fill(problem)
+        factors = (4 if strategy.single_precision else 8) * factorisation_fill(problem)
         host += 40 * (9 * A + 6 * B) + 2 * factorisation_fill(problem)  # the entries' places, and the fronts
     else:
         device += 60 * unknowns if strategy.tiles else elements * (8 * (n**6 + 2 * m**6) + 70 * n**3) + 12 * L
@@ -69,7 +71,7 @@ def estimate(problem: Problem) -> Need:
         device += elements * element_data(side)
         host += 220 * elements * side**3
     untouched = 16 * unknowns * max(0, restart - _USUAL_ITERATIONS)
-    return Need(device, untouched, host, _INTERPRETER + _MESH_A_NODE * velocity.size)
+    return Need(device + factors, untouched, factors, host, _INTERPRETER + _MESH_A_NODE * velocity.size)
 
 
 def memory_bytes(problem: Problem) -> int:
@@ -99,7 +101,10 @@ def admit(case: Case, backend: Backend | None, ranks: Ranks | None = None) -> Ca
 def require_memory(problem: Problem, backend: Backend, ranks: Ranks) -> None:
     need, mesh = estimate(problem), problem.mesh
     unknowns, is_host = mesh.unknowns, backend.name == "cpu"
-    device = (need.device - is_host * need.untouched) / ranks.size + backend.scratch_bytes
+    shared = need.device - need.factors - is_host * need.untouched
+    # Ranks on the host draw on one memory, so there the root's factors count as shared.
+    factors = need.factors / ranks.size_on_node if is_host else need.factors * ranks.is_root
+    device = shared / ranks.size + factors + backend.scratch_bytes
     on_host = need.host_a_rank - _INTERPRETER + need.host / ranks.size_on_node + is_host * device
     with ranks.together():
         _require(problem.case, unknowns, "memory", on_host, host_available_bytes() / ranks.size_on_node)

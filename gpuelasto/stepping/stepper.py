@@ -32,6 +32,7 @@ from .well_posed import check_well_posed, is_incompressible
 Row = dict[str, float | int]
 
 _TRUSTED_J = (0.5, 1.5)
+_NEARLY_INCOMPRESSIBLE = 100  # bulk over shear modulus, from which J outside that range is an error
 _NOTABLE_SWELLING = 0.01
 
 
@@ -169,13 +170,14 @@ class Stepper:
                     "keeps the volume that it starts with. Give one with J = 1, or use a static result."
                 )
 
+    def _keeps_volume(self) -> bool:
+        constants = self.model.constants
+        return bool((constants.compliance * constants.shear_modulus <= 1 / _NEARLY_INCOMPRESSIBLE).all())
+
     def _watch_volume(self) -> None:
         low, high = self._totals.J_min, self._totals.J_max
-        if (
-            not self._has_strayed
-            and is_incompressible(self.model.problem)
-            and (low < _TRUSTED_J[0] or high > _TRUSTED_J[1])
-        ):
+        is_far = low < _TRUSTED_J[0] or high > _TRUSTED_J[1]
+        if is_far and not self._has_strayed and self._keeps_volume():
             self._has_strayed = True
             penalty = 10 * (self.case.scheme.volume_penalty or 1)
             self.notes.append(

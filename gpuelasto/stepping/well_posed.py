@@ -14,8 +14,7 @@ def is_incompressible(problem: Problem) -> bool:
     return all(material.bulk_modulus is None for material in problem.case.material)
 
 
-def check_well_posed(problem: Problem, constraints: Constraints | None = None) -> None:
-    constraints = constraints or Constraints(problem)
+def check_well_posed(problem: Problem, constraints: Constraints) -> None:
     if problem.case.scheme.name == "static":
         _check_held(problem, constraints)
     elif problem.case.initial.state is None:
@@ -67,6 +66,8 @@ def _check_start(problem: Problem) -> None:
 
 def check_continues(problem: Problem, constraints: Constraints, displacement: np.ndarray) -> None:
     """As `_check_start`, for the displacement that `initial.state` gives."""
+    if problem.case.scheme.name == "static":
+        return
     gaps = np.abs(constraints.values(0.0) - displacement[constraints.unknowns])
     if gaps.max(initial=0) > _JUMP * problem.mesh.size:
         worst = gaps.argmax()

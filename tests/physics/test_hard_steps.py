@@ -96,11 +96,21 @@ def test_a_load_that_stops_being_finite_is_named():
 
 
 def test_a_constraint_that_stops_being_finite_loses_no_step(tmp_path):
-    """The times at which a case is checked beforehand miss this one."""
-    grip = {"where": "Z == 1", "ux": "0.1*t*sqrt(1 - 2*(abs(t - 0.3) < 1e-6))"}
+    """The sample of points and times that is checked beforehand misses this one."""
+    grip = {
+        "where": "Z == 1",
+        "ux": "0.1*t*sqrt(1 - 2*(abs(t - 0.3) < 1e-6)*(abs(X - 0.33) < 0.01)*(Y < 0.1))",
+    }
     with pytest.raises(ge.SolveError, match="NaN or infinite at t = 0.3"):
-        run(block(constraint=[CLAMP, grip], time={"step": 0.1, "end": 1e4}), output=tmp_path)
+        run(block(constraint=[CLAMP, grip], time={"step": 0.1, "end": 10}), output=tmp_path)
     assert ge.open_result(tmp_path).info["step"] == 2
+
+
+def test_a_locking_material_is_named():
+    gent = {"model": "gent", "density": 1, "mu": 1, "jm": 0.5}
+    pulled = [*ROLLERS, {"where": "Z == 1", "uz": "t"}]
+    with pytest.raises(ge.SolveError, match="larger jm"):
+        history(block(material=[gent], constraint=pulled, scheme=STATIC, solver={"max_splits": 1}))
 
 
 def test_a_static_run_stops_at_its_limit_load():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from reference import CASES, read_history, reference_case
 from small_cases import (
     CLAMP,
     ROLLERS,
@@ -41,11 +42,27 @@ def test_the_volume_scheme_conserves_the_volume_too(grad_div):
     assert rows["dissipation"] == pytest.approx(grad_div * 0.1 * np.cumsum(rows["div_v"] ** 2), rel=1e-12)
 
 
+@pytest.mark.slow
+def test_the_volume_scheme_on_the_propeller():
+    rows = history(reference_case("propeller", scheme__name="energy-momentum-volume"), steps=4)
+    assert imbalance(rows) < 1e-13 and drift(vector(rows, "L")) < 1e-14
+    assert drift(rows["volume"]) < 1e-14
+    assert drift(read_history(CASES / "propeller.csv")["volume"][:5]) > 1e-11
+
+
 def test_the_penalty_holds_J_without_dissipation():
     plain, held = (history(block(initial=twisting(2.0), scheme={"volume_penalty": k})) for k in (0, 100))
     assert_conserves(held)
     assert not held["dissipation"].any()
     assert np.ptp([held["J_min"], held["J_max"]]) < np.ptp([plain["J_min"], plain["J_max"]]) / 3
+
+
+@pytest.mark.parametrize(("bulk_modulus", "warns"), [(None, True), (1e4, True), (50, False)])
+def test_a_straying_J_is_pointed_out_where_it_cannot_be_real(bulk_modulus, warns):
+    swollen = {"displacement": ["0.6*X", 0, 0]}
+    result = run(compressible(bulk_modulus, initial=swollen, time={"step": 1e-4, "end": 2e-4}))
+    assert result.history["J_max"][-1] > 1.5
+    assert sum("scheme.volume_penalty = 10" in note for note in result.info["notes"]) == warns
 
 
 def test_the_reported_pressure_includes_the_penalty():

@@ -10,6 +10,7 @@ import pytest
 from product_support import BLOCK, assert_same_run, content, run_block
 
 import gpuelasto as ge
+from gpuelasto.checking import check_case
 
 
 @pytest.fixture(scope="module")
@@ -241,6 +242,8 @@ def test_a_static_result_starts_a_dynamic_run(tmp_path):
     np.testing.assert_allclose(released["hamiltonian"], loaded["potential"][-1], rtol=1e-10)
     with pytest.raises(ge.InputError, match="initial.state: .* another mesh"):
         run_block(None, *release, "mesh.subdivisions=[2, 1, 1]")
+    with pytest.raises(ge.InputError, match="differs from that of initial.state"):
+        check_case(ge.load_case(BLOCK, [release[0], "constraint=[{where = 'Z == 2', ux = '0.1*t'}]"]))
     with pytest.raises(ge.InputError, match="initial.state: is also the output"):
         run_block(tmp_path, *release, overwrite=True)
 

@@ -46,6 +46,8 @@ class Material(Table):
     _place = "material"
     # The key to blame for a shear modulus that is not positive.
     _stiffness_key: ClassVar[str] = "mu"
+    # What to try when a step fails, if the energy ends at some strain.
+    limit_advice: ClassVar[str] = ""
 
     model: str = ""
     density: Positive

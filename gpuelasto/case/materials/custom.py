@@ -16,6 +16,7 @@ from .base import INVARIANTS, LOG_STRETCHES, DeviceEnergy, Material, derivatives
 MAX_ENERGY_SIZE = 500
 MAX_ENERGY_DEPTH = 30
 
+_STRAINS = np.array([0.03, 0.3, 1.5, 3.0])  # logarithmic, at which symmetry is checked: up to a stretch of 20
 _REST = dict.fromkeys(INVARIANTS + LOG_STRETCHES, 0.0)
 _LOGS = [variable(name) for name in LOG_STRETCHES]
 
@@ -107,7 +108,7 @@ def _in_kernel_variables(energy: Expression) -> Expression:
 
 def _symmetric(energy: Expression) -> Expression:
     """The energy in a form that is symmetric even where the stretches' product is not 1."""
-    samples = np.random.default_rng(0).uniform(-1, 1, (3, 3, 20)) * np.array([0.03, 0.3, 1.5])[:, None]
+    samples = np.random.default_rng(0).uniform(-1, 1, (3, len(_STRAINS), 20)) * _STRAINS[:, None]
     if _is_symmetric(energy, samples):
         return energy
     # One written with l3 = 1/(l1 l2) is symmetric only at constant volume.

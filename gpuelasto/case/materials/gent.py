@@ -5,6 +5,8 @@ from .base import DeviceEnergy, Material, in_invariants
 class Gent(Material):
     """W = -mu jm/2 ln(1 - (I1 - 3)/jm), which locks at I1 - 3 = jm. The shear modulus is mu."""
 
+    limit_advice = "less stretch or a larger jm, since a Gent material locks at I1 - 3 = jm"
+
     model: str = "gent"
     mu: Number
     jm: Positive
