@@ -3,10 +3,10 @@
 from typing import Any
 
 from .case import Case, prepare
-from .output.checkpoint import initial_state
 from .fem.constraints import Constraints
-from .stepping.well_posed import check_continues, check_well_posed
+from .output.checkpoint import initial_state
 from .stepping.memory import admit, memory_bytes
+from .stepping.well_posed import check_continues, check_well_posed
 
 
 def check_case(case: Case) -> dict[str, Any]:

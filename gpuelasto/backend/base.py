@@ -47,6 +47,8 @@ class Launch(ABC):
 
     def set(self, **changes: Any) -> None:
         for key, value in changes.items():
+            if key in self.arguments and self.arguments[key] is value:
+                continue
             parameter = self.parameters[key]
             if parameter.is_array:
                 self._check_array(parameter, value)
