@@ -4,6 +4,11 @@ import virtual_gpu
 from gpuelasto.backend import open_backend
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests first, so that no worker is left with them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_documented_commands.py")
+
+
 @pytest.fixture(scope="session")
 def cpu():
     return open_backend("cpu", threads=1)

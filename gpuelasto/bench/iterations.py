@@ -10,7 +10,7 @@ from ..stepping import Stepper
 def solve_for_noise(stepper: Stepper, tolerance: float = 1e-8) -> Convergence:
     """With the tangent of the last step, and the right-hand side of a random solution."""
     model, linear = stepper.model, stepper.linear
-    diagonal = stepper.norms.global_diagonal()
+    diagonal = stepper.norms.global_diagonal(stepper.equations.regime)
     noise = model.layout.whole.local_part(
         np.random.default_rng(0).normal(size=len(diagonal)) / np.sqrt(diagonal)
     )

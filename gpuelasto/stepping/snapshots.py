@@ -42,7 +42,7 @@ class Snapshots:
 
     def take(self) -> dict[str, np.ndarray]:
         linear, advancer = self._linear, self._advancer
-        vectors = self._state.arrays | self._solver_vectors | self._past(advancer.predictor.kept)
+        vectors = self._state.arrays | self._solver_vectors | self._past(advancer.predictor.times)
         regime, *rest = linear.built_for or (Regime(0.0, 0.0, 0.0), 0.0, 0)
         return {name: self._space(name).collect(vector) for name, vector in vectors.items()} | {
             "solver.past_times": advancer.predictor.times.copy(),
@@ -58,15 +58,15 @@ class Snapshots:
         self._write(self._state.arrays, saved)
         if not saved.keys() >= self._solver_keys():
             return
-        kept = min(self._advancer.predictor.kept, len(saved["solver.past_times"]))
-        if not saved.keys() >= self._past(kept).keys():
+        times = saved["solver.past_times"][: self._advancer.predictor.kept]
+        if not saved.keys() >= self._past(times).keys():
             return
         linear, advancer, equations = self._linear, self._advancer, self._equations
         self._write(self._solver_vectors, saved)
-        predictor = advancer.predictor
-        self._write(self._past(kept), saved)
+        predictor, kept = advancer.predictor, len(times)
+        self._write(self._past(times), saved)
         predictor.times[:] = -np.inf
-        predictor.times[:kept] = saved["solver.past_times"][:kept]
+        predictor.times[:kept] = times
         predictor.gram[:kept, :kept] = saved["solver.past_gram"][:kept, :kept]
         advancer.splitting = Splitting(*saved["solver.splitting"].tolist())
         self._newton.first_contraction = float(saved["solver.first_contraction"])
@@ -86,8 +86,10 @@ class Snapshots:
         pace, excess, solves = saved["solver.wear"].tolist()
         linear.wear = Wear(pace, excess, int(solves))
 
-    def _past(self, count: int) -> dict[str, Array]:
-        return {f"solver.past_{k}": self._advancer.predictor.slot(k) for k in range(count)}
+    def _past(self, times: np.ndarray) -> dict[str, Array]:
+        """The predictor's slots that are in use."""
+        slot = self._advancer.predictor.slot
+        return {f"solver.past_{k}": slot(k) for k in np.flatnonzero(np.isfinite(times)).tolist()}
 
     def _solver_keys(self) -> set[str]:
         names = (

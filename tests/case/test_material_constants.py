@@ -1,5 +1,6 @@
 import pytest
 
+from gpuelasto import load_case
 from gpuelasto.case import ArrudaBoyce, Custom, Gent, MooneyRivlin, NeoHookean, Ogden, Yeoh
 from gpuelasto.errors import InputError
 
@@ -43,8 +44,6 @@ def test_custom_shear_modulus(energy, family, modulus):
         (Custom, {"energy": "I1 + (l1 - l2)^2*(l2 - l3)^2*(l3 - l1)^2*l1"}, "not isotropic"),
         (Custom, {"energy": "l1^2*l2 + l2^2*l3 + l3^2*l1"}, "not isotropic"),
         (Custom, {"energy": "I1 + max(0, l1 - 7)^3"}, "not isotropic"),
-        (Custom, {"energy": "I1 + J"}, "isochoric.*bulk_modulus"),
-        (Custom, {"energy": "I1 + strain"}, "Use one of: I1, I2, l1, l2, l3, pi"),
         (Custom, {"energy": "log(I1 - 3)"}, "not finite at rest"),
         (Custom, {"energy": "sqrt(I1 - 3)"}, "no finite stress"),
         (Custom, {"energy": "I1 + max(l1, l2, l3)"}, "kink"),
@@ -56,3 +55,16 @@ def test_custom_shear_modulus(energy, family, modulus):
 def test_refusals(kind, keys, message):
     with pytest.raises(InputError, match=message):
         kind(density=1, **keys)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("material=[{model='custom', density=1, energy='I1 + J'}]", "isochoric.*bulk_modulus"),
+        ("material=[{model='custom', density=1, energy='I1 + w'}]", "Use one of: I1, I2, l1, l2, l3, pi"),
+        ("time.step='w'", r"Use one of: pi\."),
+    ],
+)
+def test_an_unknown_name_gets_only_suggestions_that_would_be_accepted(change, message):
+    with pytest.raises(InputError, match=message):
+        load_case("cantilever", [change])

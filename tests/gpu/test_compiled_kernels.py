@@ -39,8 +39,15 @@ def test_every_kernel_compiles_and_fits(one_of_each_file, architecture):
         )
 
 
-@pytest.mark.parametrize("architecture", [80, 90])
-@pytest.mark.parametrize("name", ["column", "column-p2"])
+@pytest.mark.parametrize(
+    ("name", "architecture"),
+    [
+        ("column", 80),
+        ("column", 90),
+        ("column-p2", 80),
+        pytest.param("column-p2", 90, marks=pytest.mark.slow),
+    ],
+)
 def test_a_steps_kernels_do_not_spill_and_fill_a_quarter_of_the_gpu(
     gpu_device, one_of_each_file, name, architecture
 ):
