@@ -37,6 +37,10 @@ class Wear:
 
 
 class LinearSolver:
+    tangent: Tangent
+    product: Plan
+    smoothers: TileSmoothers | ElementSmoothers
+
     def __init__(
         self, equations: Equations, constraints: Constraints, norms: Norms, regime: Regime, phases: Phases
     ) -> None:

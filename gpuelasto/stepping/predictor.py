@@ -100,7 +100,7 @@ class Predictor:
         """
         fitted = 1 if len(slots) < 6 else 2
         terms, gram = len(slots) - fitted, self.gram[np.ix_(slots, slots)]
-        normal = sum(gram[k : k + terms + 1, k : k + terms + 1] for k in range(fitted))
+        normal = np.sum([gram[k : k + terms + 1, k : k + terms + 1] for k in range(fitted)], axis=0)
         weights = np.zeros(self.kept)
         weights[slots[:terms]] = np.linalg.lstsq(normal[1:, 1:], normal[1:, 0], rcond=100 * _RESOLUTION)[0]
         return weights

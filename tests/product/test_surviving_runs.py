@@ -73,7 +73,11 @@ def test_a_running_folder_can_be_read_but_not_shared(tmp_path):
 
 @pytest.mark.parametrize(
     ("overrides", "full_file", "room"),
-    [((), "results.vtkhdf", 30_000), (("output.every=0", "output.checkpoint_every=0"), "history.csv", 2_000)],
+    [
+        (("output.checkpoint_every=0",), "results.vtkhdf", 30_000),
+        (("output.every=0", "output.checkpoint_every=0"), "history.csv", 2_000),
+        (("output.every=0",), "checkpoint.h5", 2_000),  # it grows with the solutions kept for the first guess
+    ],
 )
 def test_a_full_disk_loses_nothing(tmp_path, overrides, full_file, room):
     overrides = ENDLESS, *overrides
