@@ -16,6 +16,7 @@ class Factorisation:
     """Of the free unknowns. `is_free` and the columns of `incidence` are in the global numbering.
 
     It is kept as a preconditioner while the matrix changes, so the factors may be stored in single precision.
+    They are computed in the precision of the matrix.
     """
 
     def __init__(
@@ -29,13 +30,13 @@ class Factorisation:
         self._places = np.arange(len(is_free)) + (padded(velocities) - velocities) * (
             np.arange(len(is_free)) >= velocities
         )
-        entry_places = matrix.entry_places()
-        self._entries, parts = np.empty(len(entry_places[0])), ranks.gather(entry_places)
+        entry_places, working_type = matrix.entry_places(), matrix.A.values.dtype
+        self._entries, parts = np.empty(len(entry_places[0]), working_type), ranks.gather(entry_places)
         cost = 0.0
         if ranks.is_root:
             number = np.where(is_free, np.cumsum(is_free) - 1, -1).astype(np.int32)
             rows, columns = (number[np.concatenate(indices)] for indices in zip(*parts, strict=True))
-            solver = self._solver = Multifrontal(incidence[:, self._free], rows, columns)
+            solver = self._solver = Multifrontal(incidence[:, self._free], rows, columns, working_type)
             size = padded(int(self._places[-1]) + 1)
             self._substitution = Substitution(
                 layout.vectors, solver.fronts, self._places[self._free[solver.order]], size, dtype

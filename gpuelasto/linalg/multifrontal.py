@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack
+from numpy.typing import DTypeLike
+from scipy.linalg import get_lapack_funcs
 
 from .dissection import Front, dissect
 
@@ -22,7 +23,9 @@ class Multifrontal:
     Entries with a row or column of -1 are left out, and repeated ones add up.
     """
 
-    def __init__(self, incidence: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> None:
+    def __init__(
+        self, incidence: sp.csr_array, rows: np.ndarray, columns: np.ndarray, dtype: DTypeLike = np.float64
+    ) -> None:
         self.order, self.fronts = dissect(incidence)
         place = np.append(np.argsort(self.order), -1).astype(np.int32)
         rows, columns = place[rows], place[columns]
@@ -52,7 +55,7 @@ class Multifrontal:
             self._stack_start[front] = top = self._stack_start[front.children[0]] if front.children else top
             top += len(front.border) ** 2
             most = max(most, top)
-        self._stack, self._dense = np.empty(most), np.empty(int((own + border).max()) ** 2)
+        self._stack, self._dense = np.empty(most, dtype), np.empty(int((own + border).max()) ** 2, dtype)
         self._targets = np.empty(max(_PIECE, int(border.max())), np.int64)
 
     def factorise(
@@ -100,7 +103,8 @@ class Multifrontal:
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:
-    factors, pivots, singular = lapack.dgetrf(matrix)
+    factorise, invert = get_lapack_funcs(("getrf", "getri"), (matrix,))
+    factors, pivots, singular = factorise(matrix)
     if singular:
-        return np.zeros(matrix.shape)
-    return lapack.dgetri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0]
+        return np.zeros_like(matrix)
+    return invert(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0]

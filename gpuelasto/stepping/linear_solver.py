@@ -73,7 +73,7 @@ class LinearSolver:
         self._is_assembled_here = False  # at the present iterate, and not yet solved with
         self.tangent = Tangent(
             self._equations,
-            np.float32 if strategy.single_precision and iterates else np.float64,
+            strategy.tangent_type,
             constraints.open_faces if iterates and self._nominal.rate else None,
             augmented=iterates and strategy.velocity_multigrid,
         )

@@ -42,7 +42,7 @@ def estimate(problem: Problem) -> Need:
     strategy = Strategy.choose(problem, ElementSizes(mesh), PatchConstants.of(problem), regime)
     velocity, pressure, elements = mesh.velocity, mesh.pressure, mesh.element_count
     n, m = velocity.degree + 1, pressure.degree + 1
-    entry = 4 if strategy.single_precision and not strategy.factorise else 8
+    entry = strategy.tangent_type.itemsize
     unknowns = mesh.unknowns
     A, B, L = _pairs(velocity, velocity), _pairs(velocity, pressure), _pairs(pressure, pressure)
 

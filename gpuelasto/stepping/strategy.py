@@ -21,6 +21,7 @@ class Strategy:
     velocity_multigrid: bool
     single_precision: bool  # of the factors if there are any, or else of the tangent
     may_factorise: bool
+    is_well_conditioned: bool = False  # so that single precision also does for the work of factorising
 
     @classmethod
     def choose(
@@ -54,7 +55,13 @@ class Strategy:
         is_single = is_in_range and (
             linear == "auto" if factorise else condition < _SINGLE_PRECISION_CONDITION
         )
-        return cls(bool(factorise), tiles, is_stiff, bool(is_single), may_factorise)
+        is_well_conditioned = bool(factorise and is_single and condition < _SINGLE_PRECISION_CONDITION)
+        return cls(bool(factorise), tiles, is_stiff, bool(is_single), may_factorise, is_well_conditioned)
+
+    @property
+    def tangent_type(self) -> np.dtype:
+        is_single = self.single_precision and (self.is_well_conditioned or not self.factorise)
+        return np.dtype(np.float32 if is_single else np.float64)
 
     def stronger(self) -> "Strategy | None":
         """What to try when this one does not converge."""
