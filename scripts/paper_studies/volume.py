@@ -13,6 +13,7 @@ _PROPELLERS = {
     "energy-momentum": "propeller",
     "energy-momentum-volume": "propeller-volume",
     "energy-momentum, volume_penalty = 10": "propeller-penalty",
+    "energy-momentum, volume_penalty = 50": "propeller-penalty-50",
 }
 _LONG_STEPS = {"Δt = 0.2": "propeller-long-split", "Δt = 0.2, volume_penalty = 10": "propeller-long-penalty"}
 
@@ -38,7 +39,13 @@ def volume(workspace: Workspace) -> None:
 
 def _volume_errors(history: History) -> dict[str, float | str]:
     total = relative_drift(history, "volume").max()
-    return {"relative drift of the volume": total, "J": range_of_j(history)} | solver_effort(history)
+    far = history["time"][(history["J_min"] < 0.8) | (history["J_max"] > 1.2)]
+    beyond = f"{len(far)} steps from t = {far[0]:g}" if len(far) else "never"
+    return {
+        "relative drift of the volume": total,
+        "J": range_of_j(history),
+        "J beyond 1 ± 0.2": beyond,
+    } | solver_effort(history)
 
 
 def _draw(workspace: Workspace, histories: dict[str, History], name: str) -> None:
