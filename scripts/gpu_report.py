@@ -209,7 +209,7 @@ def report_traffic() -> None:
         "peak allocated": backend.peak / stepper.unknowns,
         "of which scratch": scratch.nbytes / stepper.unknowns,
         "estimated, without scratch": estimate(column(COUNTED)).device / stepper.unknowns,
-        "the same for the large column": estimate(large).device / large.mesh.unknowns,
+        "the same at 22×22×84": estimate(large).device / large.mesh.unknowns,
     }
     print_table(["", "device bytes an unknown"], [[name, f"{value:,.0f}"] for name, value in sizes.items()])
 
