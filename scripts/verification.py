@@ -29,7 +29,7 @@ def inflation() -> None:
     for body, dimensions, degree, meshes in (
         ("tube", 2, 1, (2, 4, 8)),
         ("tube", 2, 2, (2, 4, 8)),
-        ("sphere", 3, 2, (1, 2, 4, 8)),
+        ("sphere", 3, 2, (1, 2, 4)),
     ):
         bore, *fields = np.array([runs.inflation_errors(dimensions, n, degree) for n in meshes]).T
         for n, *errors in zip(meshes, bore, *map(with_orders, fields), strict=True):

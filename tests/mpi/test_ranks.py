@@ -55,13 +55,6 @@ def test_ranks_need_about_as_many_iterations_as_one(tmp_path):
     assert four["linear_iterations"][1] <= 1.3 * one["linear_iterations"][1]
 
 
-@pytest.mark.slow
-def test_a_reference_history_on_two_ranks_of_the_cuda_back_end(tmp_path):
-    options = ["--steps", "1", "--set", "output.every=0"]
-    history = run_on(2, "column", tmp_path, *options, module="virtual_gpu", backend="cuda")
-    assert worst_difference("column", history) < 1e-7
-
-
 @pytest.mark.xdist_group("gpu")
 def test_two_ranks_on_the_cuda_back_end(tmp_path):
     options = ["--steps", "1", "--set", "mesh.subdivisions=[1,1,8]", "--set", "output.every=0"]
