@@ -23,8 +23,6 @@ class Mistake(InputError):
 class UnknownName(Mistake):
     """An expression uses a name that may yet turn out to be a parameter."""
 
-    name = ""
-
 
 def dotted(key: Key) -> str:
     """("material", 0, "mu") as material[0].mu."""

@@ -5,7 +5,7 @@ import graphlib
 import keyword
 import math
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -43,13 +43,15 @@ class Scope:
 current_scope: ContextVar[Scope | None] = ContextVar("current_scope", default=None)
 
 
-def to_expression(value: object, names: Mapping[str, Expression] | None = None) -> Expression:
+def to_expression(
+    value: object, names: Mapping[str, Expression] | None = None, allowed: Collection[str] | None = None
+) -> Expression:
     """A number, or a text in the given names (by default those of the case being built)."""
     if isinstance(value, str):
         if names is None:
             scope = current_scope.get()
             names = scope.names if scope else VARIABLES
-        return parse(value, names)
+        return parse(value, names, allowed)
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise Mistake(f"must be a number, or an expression in quotes, not {shown(value)}.")
     if abs(value) >= 2**1024 or math.isnan(value):

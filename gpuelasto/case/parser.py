@@ -4,7 +4,7 @@ import ast
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial, reduce
 
 from .expression import FUNCTIONS, ONE, ZERO, Expression, apply, is_condition, truth, walk
@@ -47,9 +47,12 @@ CALLS: dict[str, tuple[int | None, Callable[..., Expression]]] = {
 }
 
 
-def parse(text: str, names: Mapping[str, Expression]) -> Expression:
-    """The formula in `text`, with each name replaced by its meaning. It may be a condition."""
-    expression = _Builder(text, names).build(syntax_tree(text), 1)
+def parse(text: str, names: Mapping[str, Expression], allowed: Collection[str] | None = None) -> Expression:
+    """The formula in `text`, with each name replaced by its meaning. It may be a condition.
+
+    For an unknown name it suggests only those that use the `allowed` variables.
+    """
+    expression = _Builder(text, names, allowed).build(syntax_tree(text), 1)
     if any(not math.isfinite(node.value) for node in walk([expression])):
         raise Mistake(
             f"{shown(text)} is not a finite number. "
@@ -105,9 +108,8 @@ def _syntax_mend(source: str) -> str:
 
 
 class _Builder:
-    def __init__(self, text: str, names: Mapping[str, Expression]) -> None:
-        self.text = text
-        self.names = names
+    def __init__(self, text: str, names: Mapping[str, Expression], allowed: Collection[str] | None) -> None:
+        self.text, self.names, self.allowed = text, names, allowed
 
     def build(self, node: ast.expr, depth: int) -> Expression:
         if depth > MAX_DEPTH:
@@ -174,10 +176,14 @@ class _Builder:
             raise Mistake(f"{shown(self.text)} is not a finite number. Give a finite one.")
         if name in CALLS:
             raise Mistake(f"'{name}' is a function. Write {name}(...).")
-        nearest = suggestion(name, [*self.names, "pi"])
-        unknown = UnknownName(f"unknown name {shown(name)}. {nearest} New names go under [parameters].")
-        unknown.name = name
-        raise unknown
+        raise UnknownName(f"unknown name {shown(name)}. {self._mend_for_name(name)}")
+
+    def _mend_for_name(self, name: str) -> str:
+        allowed = self.names if self.allowed is None else self.allowed
+        if name in ("J", "I3") and self.allowed and "I1" in allowed:
+            return "The energy is isochoric, so leave the volume out of it, and give a bulk_modulus."
+        usable = [known for known, meaning in self.names.items() if meaning.variables <= set(allowed)]
+        return f"{suggestion(name, [*usable, 'pi'])} New names go under [parameters]."
 
     def _function(self, name: str, count: int) -> Callable[..., Expression]:
         if name.lower() not in CALLS:

@@ -9,28 +9,14 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from .expression import Expression, is_condition
-from .messages import DECIMAL_COMMA, Mistake, UnknownName, shown, suggestion
-from .parameters import CURRENT, REFERENCE, STRAIN, VARIABLES, current_scope, to_expression
+from .messages import DECIMAL_COMMA, Mistake, shown, suggestion
+from .parameters import CURRENT, REFERENCE, current_scope, to_expression
 
 Reader = Callable[[Any], Any]
 
 
-def _parsed(value: object, allowed: Sequence[str]) -> Expression:
-    """For an unknown name it suggests only those that use the `allowed` variables."""
-    try:
-        return to_expression(value)
-    except UnknownName as unknown:
-        scope = current_scope.get()
-        names = scope.names if scope else VARIABLES
-        usable = [name for name, meaning in names.items() if meaning.variables <= set(allowed)]
-        mend = f"{suggestion(unknown.name, [*usable, 'pi'])} New names go under [parameters]."
-        if unknown.name in ("J", "I3") and tuple(allowed) == STRAIN:
-            mend = "The energy is isochoric, so leave the volume out of it, and give a bulk_modulus."
-        raise UnknownName(f"unknown name {shown(unknown.name)}. {mend}") from None
-
-
 def number(value: object) -> float:
-    expression = _parsed(value, ())
+    expression = to_expression(value, allowed=())
     if expression.variables:
         used = ", ".join(sorted(expression.variables))
         raise Mistake(f"must be a constant, but depends on {used}. Use only numbers and constant parameters.")
@@ -118,7 +104,7 @@ def several(read_item: Reader, count: int | None = None, most: int = 100_000, le
 
 
 def expression_in(value: object, allowed: Sequence[str]) -> Expression:
-    expression = _parsed(value, allowed)
+    expression = to_expression(value, allowed=allowed)
     if extra := sorted(expression.variables.difference(allowed)):
         raise Mistake(f"cannot depend on {', '.join(extra)}. Use {', '.join(allowed)} and the parameters.")
     return expression

@@ -40,12 +40,7 @@ class FrameFile:
         return self._read(lambda file: list(file["VTKHDF/PointData"])) if self.path.exists() else []
 
     def grid(self) -> Grid:
-        def read(file: h5py.File) -> Grid:
-            root = file["VTKHDF"]
-            labels = {name: values[:] for name, values in root["CellData"].items()}
-            return Grid(root["Points"][:], root["Connectivity"][:].reshape(-1, 8), labels)
-
-        return self._read(read)
+        return self._read(_grid)
 
     def frame(self, index: int, names: Sequence[str]) -> Frame:
         def read(file: h5py.File) -> Frame:
@@ -57,22 +52,8 @@ class FrameFile:
 
     def require_room_for(self, grid: Grid) -> None:
         """Refuses a file that another run or program wrote, or has changed."""
-        own = self.grid()
-        size = abs(grid.points).max()
-        if not (
-            np.array_equal(own.cells, grid.cells)
-            and own.points.shape == grid.points.shape
-            and abs(own.points - grid.points).max() <= 1e-9 * size
-        ):
-            reason = "its frames have another grid"
-        # An older file has no digest.
-        elif self._read(lambda file: file.attrs.get(_MOTION, b"").decode()) not in ("", self.motion):
-            reason = "its frames are from a run with other settings"
-        elif not self._read(_can_grow):
-            reason = "another program has rewritten it, so that frames cannot be added"
-        else:
-            return
-        raise InputError(f"{self.path}: {reason}. Move it away, and the run begins a new one.")
+        if reason := self._read(lambda file: _obstacle(file, grid, self.motion)):
+            raise InputError(f"{self.path}: {reason}. Move it away, and the run begins a new one.")
 
     def append(self, grid: Grid, frame: Frame) -> None:
         if self.path.exists():
@@ -107,23 +88,45 @@ class FrameFile:
             ) from None
 
 
-def _per_frame(frame: Frame, index: int, points: int) -> dict[str, np.ndarray]:
-    """What one frame adds to each dataset that grows. All frames refer to the same grid."""
+def _bookkeeping(step: int = 0, time: float = 0.0, offset: int = 0) -> dict[str, np.ndarray]:
+    """A frame's entries besides its fields. All frames refer to the same grid."""
     return {
-        _STEP_NUMBERS: np.array([frame.step]),
-        _FIELD_OFFSETS: np.array([index * points]),
-        "VTKHDF/Steps/Values": np.array([frame.time], float),
+        _STEP_NUMBERS: np.array([step]),
+        _FIELD_OFFSETS: np.array([offset]),
+        "VTKHDF/Steps/Values": np.array([time], float),
         "VTKHDF/Steps/NumberOfParts": np.array([1]),
         "VTKHDF/Steps/PartOffsets": np.array([0]),
         "VTKHDF/Steps/CellOffsets": np.array([[0]]),
-        **{f"VTKHDF/PointData/{name}": values for name, values in frame.fields.items()},
     }
 
 
-def _can_grow(file: h5py.File) -> bool:
-    fields = {name: np.zeros(0) for name in file["VTKHDF/PointData"]}
-    names = _per_frame(Frame(0, 0.0, fields), 0, 0)
-    return all(name in file and file[name].maxshape[0] is None for name in names)
+def _per_frame(frame: Frame, index: int, points: int) -> dict[str, np.ndarray]:
+    """What one frame adds to each dataset that grows."""
+    fields = {f"VTKHDF/PointData/{name}": values for name, values in frame.fields.items()}
+    return _bookkeeping(frame.step, frame.time, index * points) | fields
+
+
+def _grid(file: h5py.File) -> Grid:
+    root = file["VTKHDF"]
+    labels = {name: values[:] for name, values in root["CellData"].items()}
+    return Grid(root["Points"][:], root["Connectivity"][:].reshape(-1, 8), labels)
+
+
+def _obstacle(file: h5py.File, grid: Grid, motion: str) -> str | None:
+    """Why the frames of a run with this grid and digest cannot be added."""
+    own = _grid(file)
+    if not (
+        np.array_equal(own.cells, grid.cells)
+        and own.points.shape == grid.points.shape
+        and abs(own.points - grid.points).max() <= 1e-9 * abs(grid.points).max()
+    ):
+        return "its frames have another grid"
+    if file.attrs.get(_MOTION, b"").decode() not in ("", motion):  # an older file has no digest
+        return "its frames are from a run with other settings"
+    growing = [*_bookkeeping(), *(field.name for field in file["VTKHDF/PointData"].values())]
+    if not all(name in file and file[name].maxshape[0] is None for name in growing):
+        return "another program has rewritten it, so that frames cannot be added"
+    return None
 
 
 def _create(file: h5py.File, grid: Grid, frame: Frame) -> None:

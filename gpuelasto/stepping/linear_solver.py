@@ -37,10 +37,6 @@ class Wear:
 
 
 class LinearSolver:
-    tangent: Tangent
-    product: Plan
-    smoothers: TileSmoothers | ElementSmoothers
-
     def __init__(
         self, equations: Equations, constraints: Constraints, norms: Norms, regime: Regime, phases: Phases
     ) -> None:
@@ -61,16 +57,20 @@ class LinearSolver:
         if model.case.scheme.grad_div:
             self.iterate["earlier"] = equations.earlier
         self.built_at = {name: model.vectors.zeros(vector.size) for name, vector in self.iterate.items()}
-        self.adopt(Strategy.choose(model.problem, model.sizes, model.constants, regime))
-
-    def adopt(self, strategy: Strategy) -> None:
-        model, constraints, iterates = self._model, self._constraints, not strategy.factorise
         self._preconditioner: BlockPreconditioner | FactorisedPreconditioner | None = None
         self._apply: Plan = []
-        if hasattr(self, "tangent"):
-            del self.tangent, self.product, self.smoothers  # so that old and new need not both fit
-        self.strategy, self.built_for = strategy, None
-        self._is_assembled_here = False  # at the present iterate, and not yet solved with
+        self._is_linearised = False  # since the last solve
+        self._allocate(Strategy.choose(model.problem, model.sizes, model.constants, regime))
+
+    def adopt(self, strategy: Strategy) -> None:
+        # The old goes first, so that old and new need not both fit.
+        self._preconditioner, self._apply, self.built_for = None, [], None
+        del self.tangent, self.product, self.smoothers
+        self._allocate(strategy)
+
+    def _allocate(self, strategy: Strategy) -> None:
+        model, constraints, iterates = self._model, self._constraints, not strategy.factorise
+        self.strategy = strategy
         self.tangent = Tangent(
             self._equations,
             strategy.tangent_type,
@@ -86,7 +86,7 @@ class LinearSolver:
 
     def linearise(self) -> None:
         """Assembles the tangent at the present iterate."""
-        self._is_assembled_here = False
+        self._is_linearised = True
         if not (
             self._preconditioner
             and self.built_for
@@ -99,10 +99,9 @@ class LinearSolver:
             self.tangent.assemble()
         with self._phases("preconditioner refresh"):
             self._preconditioner.refresh()
-        self._is_assembled_here = True
 
-    def build(self) -> None:
-        """Assembles the tangent, and builds the preconditioner on it."""
+    def build(self, is_assembled: bool = False) -> None:
+        """Builds the preconditioner on the tangent at the present iterate."""
         equations, krylov, copy = self._equations, self.krylov, self._model.vectors.copy
         self._apply = []  # frees the old one first
         with self._phases("preconditioner set-up"):
@@ -115,7 +114,7 @@ class LinearSolver:
                 self._preconditioner = FactorisedPreconditioner(
                     equations, self.tangent, self._constraints, dtype
                 )
-            if not (self._is_assembled_here and self.strategy.factorise):
+            if not (is_assembled and self.strategy.factorise):
                 with self._phases("assembly"):
                     self.tangent.assemble()
             if isinstance(self._preconditioner, BlockPreconditioner):
@@ -138,11 +137,9 @@ class LinearSolver:
         may_strengthen: bool = True,
     ) -> Convergence:
         """A stale preconditioner that fails is rebuilt, and a fresh one gives way to a stronger for good."""
-        try:
-            while not (result := self._try(solution, rhs, tolerance, rhs_norm, may_strengthen)):
-                self.build()
-        finally:
-            self._is_assembled_here = False
+        is_linearised, self._is_linearised = self._is_linearised, False
+        while not (result := self._try(solution, rhs, tolerance, rhs_norm, may_strengthen)):
+            self.build(is_assembled=is_linearised and self.built_for is not None)
         return result
 
     def _try(

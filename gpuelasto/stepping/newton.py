@@ -129,6 +129,8 @@ class Newton:
         )
 
     def _correct(self, tolerance: float, norm: float, may_strengthen: bool = True) -> Convergence:
+        if self._sealed:  # its equations are consistent only to the accuracy of the quadrature
+            tolerance = max(tolerance, 1e-4)
         residual = self._equations.residual
         solved = self._linear.solve(self._correction, residual, tolerance, norm, may_strengthen)
         if not solved.reduction < 0.5:
@@ -143,14 +145,11 @@ class Newton:
 
     def _linear_tolerance(self, wanted: float, remaining: float, iterations_left: int) -> float:
         """No tighter than the end needs, but tight enough to get there in the iterations that are left."""
-        tolerance = 1e-10
-        if not self._is_exact:
-            tolerance = max(min(wanted, remaining ** (1 / max(1, iterations_left - 2))), 1e-6)
-            tolerance = min(tolerance, self._safe_tolerance())
-            if 0.5 * remaining > 0.2 * tolerance:
-                tolerance = min(0.5 * remaining, _LOOSEST_LAST)
-        # A sealed body's equations are consistent only to the accuracy of the quadrature.
-        return max(tolerance, 1e-4) if self._sealed else tolerance
+        if self._is_exact:
+            return 1e-10
+        tolerance = max(min(wanted, remaining ** (1 / max(1, iterations_left - 2))), 1e-6)
+        tolerance = min(tolerance, self._safe_tolerance())
+        return min(0.5 * remaining, _LOOSEST_LAST) if 0.5 * remaining > 0.2 * tolerance else tolerance
 
     def _evaluate(self) -> float:
         with self._phases("residuals"):
@@ -185,8 +184,7 @@ class Newton:
         if self._sealed:
             self._sealed.remove_volume_change(residual)
         self.residual_norms = [self._norms.residual.norm(residual)]
-        tolerance = 1e-4 if self._sealed else min(1e-4, self._safe_tolerance())
-        self._correct(tolerance, self.residual_norms[0])
+        self._correct(min(1e-4, self._safe_tolerance()), self.residual_norms[0])
         combine(self._correction, 1.0, self._correction, -1.0, jump)()
         combine(self._equations.unknown, 1.0, self._equations.unknown, -1.0, self._correction)()
         self.iterations += 1

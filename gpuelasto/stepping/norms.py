@@ -32,7 +32,7 @@ class Norms:
             return
         model, self._regime = self._model, regime
         sizes, mesh, nodes = model.sizes, model.mesh, model.subdomain.velocity.nodes
-        diagonal = self._layout.whole.local_part(self.global_diagonal(regime))
+        diagonal = self._diagonal(regime)
         owned, free = self._owned[: len(diagonal)], self.free_on_host[: len(diagonal)]
         model.backend.write(self.solution.weights, owned * diagonal)
         model.backend.write(self.residual.weights, owned * free / np.where(owned, diagonal, 1))
@@ -50,8 +50,10 @@ class Norms:
 
     def solution_weights(self, regime: Regime) -> Array:
         """Those of `solution` in that regime, which stay when the regime changes."""
-        diagonal = self._layout.whole.local_part(self.global_diagonal(regime))
-        return self._model.vectors.upload(self._owned[: len(diagonal)] * diagonal)
+        return self._model.vectors.upload(self._layout.whole.owned * self._diagonal(regime))
+
+    def _diagonal(self, regime: Regime) -> np.ndarray:
+        return self._layout.whole.local_part(self.global_diagonal(regime))
 
     def global_diagonal(self, regime: Regime) -> np.ndarray:
         sizes, mesh, constants = self._model.sizes, self._model.mesh, self._model.constants
