@@ -104,6 +104,7 @@ class Program:
 class Backend(ABC):
     name: str
     description: str
+    memory_name: str  # equal among the processes of a machine that draw on one memory
     lanes: int  # doubles in the kernels' `Real`: the elements that one block treats at once
     scratch_bytes: int  # point data worth having in flight between two launches
     min_blocks: int  # blocks that keep the processor busy

@@ -69,6 +69,7 @@ class CpuLaunch(Launch):
 
 class CpuBackend(Backend):
     name = "cpu"
+    memory_name = "host"
     speed_over_host = 1.0
     array_type = np.ndarray
     launch_type = CpuLaunch

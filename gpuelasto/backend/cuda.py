@@ -64,6 +64,8 @@ class CudaBackend(Backend):
             self._device.use()
             capability = self._device.compute_capability
             total = self._device.mem_info[1]
+            # The instances of a partitioned GPU have one bus address, and the variable tells them apart.
+            self.memory_name = f"{self._device.pci_bus_id} {os.environ.get('CUDA_VISIBLE_DEVICES', '')}"
         except Exception as error:
             raise _no_gpu(_first_line(error)) from error
         self.min_blocks = 4 * self._cupy.cuda.runtime.deviceGetAttribute(

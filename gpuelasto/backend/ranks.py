@@ -36,7 +36,7 @@ class Ranks:
         self.communicator = communicator
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
-        self.rank_on_node, self.size_on_node = 0, 1
+        self.rank_on_node, self.size_on_node, self._first_on_node = 0, 1, 0
         self.is_cuda_aware = os.environ.get("GPUELASTO_CUDA_AWARE_MPI", "0") not in ("", "0")
         self.reductions = self.exchanges = self.bytes_exchanged = 0
         if communicator:
@@ -45,6 +45,7 @@ class Ranks:
             self._mpi = MPI
             node = communicator.Split_type(MPI.COMM_TYPE_SHARED)
             self.rank_on_node, self.size_on_node = node.rank, node.size
+            self._first_on_node = node.bcast(self.rank)
             node.Free()
 
     @classmethod
@@ -75,6 +76,11 @@ class Ranks:
         """All the usable cores if the launcher has bound this rank to some, or else an even share."""
         is_bound = usable * self.size_on_node <= (os.cpu_count() or 1)
         return usable if is_bound else max(1, usable // self.size_on_node)
+
+    def count_on_node(self, name: str) -> int:
+        """How many ranks of this machine give the same name."""
+        mine = self._first_on_node, name
+        return self.all_gather(mine).count(mine)
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         if self.size == 1:

@@ -105,7 +105,10 @@ class Discretisation:
     def on_state(
         self, group: Group, program: Program, kernel: str, state: tuple[Array, Array, Array], **outputs: Any
     ) -> list[Stage]:
-        """The stages that run a point kernel on a state's displacement, velocity and pressure."""
+        """The stages that run a point kernel on a state's displacement, velocity and pressure.
+
+        The pressure may be None where the kernel does not read it.
+        """
         batches, space, (displacement, velocity, pressure) = group.batches, group.batches.velocity, state
         launch = batches.bind(
             program,
@@ -121,7 +124,7 @@ class Discretisation:
             space.interpolate("reference", self.positions),
             space.interpolate("base", displacement, slopes=True),
             space.interpolate("change", velocity),
-            batches.pressure.interpolate("pressure", pressure),
+            *([] if pressure is None else [batches.pressure.interpolate("pressure", pressure)]),
             stage(launch),
         ]
 

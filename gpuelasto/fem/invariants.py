@@ -44,7 +44,7 @@ class Invariants:
                 group,
                 program,
                 "state_invariants",
-                (displacement, velocity, pressure),
+                (displacement, velocity, pressure if group.material.compliance else None),
                 batches=batches.count,
                 totals=table,
             )

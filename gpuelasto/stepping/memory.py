@@ -85,15 +85,14 @@ def admit(case: Case, backend: Backend | None, ranks: Ranks | None = None) -> Ca
 
     def check(count: MeshCount) -> None:
         group = ranks or Ranks()
+        room = _room(backend, group) if backend else math.inf
         with group.together():
             nodes = count.velocity_nodes
             _require(
                 case, 3 * nodes, "memory", _MESH_A_NODE * nodes, host_available_bytes() / group.size_on_node
             )
             if backend:
-                _require(
-                    case, 3 * nodes, _kind(backend), _LEAST_A_NODE * nodes / group.size, _room(backend, group)
-                )
+                _require(case, 3 * nodes, _kind(backend), _LEAST_A_NODE * nodes / group.size, room)
 
     return check
 
@@ -106,9 +105,10 @@ def require_memory(problem: Problem, backend: Backend, ranks: Ranks) -> None:
     factors = need.factors / ranks.size_on_node if is_host else need.factors * ranks.is_root
     device = shared / ranks.size + factors + backend.scratch_bytes
     on_host = need.host_a_rank - _INTERPRETER + need.host / ranks.size_on_node + is_host * device
+    room = _room(backend, ranks)
     with ranks.together():
         _require(problem.case, unknowns, "memory", on_host, host_available_bytes() / ranks.size_on_node)
-        _require(problem.case, unknowns, _kind(backend), device, _room(backend, ranks))
+        _require(problem.case, unknowns, _kind(backend), device, room)
         if 4 * mesh.element_count * (mesh.velocity.degree + 1) ** 3 > _MOST_ELEMENT_ENTRIES * ranks.size:
             raise SolveError(
                 f"{problem.case.source}: {mesh.element_count:,} elements are too many for "
@@ -121,7 +121,9 @@ def _kind(backend: Backend) -> str:
 
 
 def _room(backend: Backend, ranks: Ranks) -> float:
-    return backend.available_bytes() / (ranks.size_on_node if backend.name == "cpu" else 1)
+    """This rank's share of its back end's free memory. Every rank must ask."""
+    sharers = ranks.count_on_node(backend.memory_name)
+    return backend.available_bytes() / sharers
 
 
 def _require(case: Case, unknowns: int, kind: str, needed: float, available: float) -> None:

@@ -7,7 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 from reference import CASES, read_history, worst_difference
 
@@ -18,8 +17,22 @@ MPIEXEC = shutil.which(
 ALL_CASES = sorted(path.stem for path in CASES.glob("*.toml"))
 
 
-def run_on(ranks, name, folder, *options, module="gpuelasto", backend="cpu"):
-    command = [sys.executable, "-m", module, "run", CASES / f"{name}.toml", "-o", folder, "--quiet", *options]
+# The command, on the GPU or the virtual one. It checks where the halos lie that MPI is handed.
+ON_THE_GPU = """
+import os, runpy
+from gpuelasto.backend import Ranks
+def exchange(self, neighbours, send, receive, exchange=Ranks.exchange):
+    on_device = [hasattr(buffer, "__cuda_array_interface__") for buffer in (send, receive)]
+    assert on_device == 2 * [os.environ.get("GPUELASTO_CUDA_AWARE_MPI") == "1"]
+    exchange(self, neighbours, send, receive)
+Ranks.exchange = exchange
+runpy.run_module("virtual_gpu", run_name="__main__")
+"""
+
+
+def run_on(ranks, name, folder, *options, backend="cpu"):
+    program = ["-c", ON_THE_GPU] if backend == "cuda" else ["-m", "gpuelasto"]
+    command = [sys.executable, *program, "run", CASES / f"{name}.toml", "-o", folder, "--quiet", *options]
     subprocess.run(
         [MPIEXEC, "-n", str(ranks), *command, "--backend", backend, "--threads", "1"],
         env=os.environ | {"PYTHONPATH": str(TESTS)},
@@ -56,9 +69,29 @@ def test_ranks_need_about_as_many_iterations_as_one(tmp_path):
 
 
 @pytest.mark.xdist_group("gpu")
-def test_two_ranks_on_the_cuda_back_end(tmp_path):
-    options = ["--steps", "1", "--set", "mesh.subdivisions=[1,1,8]", "--set", "output.every=0"]
-    found = run_on(2, "column", tmp_path / "cuda", *options, module="virtual_gpu", backend="cuda")
-    expected = run_on(1, "column", tmp_path / "cpu", *options)
-    for column in ("kinetic", "potential", "Jz", "corner_ux", "corner_p"):
-        np.testing.assert_allclose(found[column], expected[column], rtol=1e-9)
+@pytest.mark.parametrize("cuda_aware", ["0", "1"])
+def test_two_ranks_on_the_cuda_back_end_match_the_reference(tmp_path, monkeypatch, gpu_device, cuda_aware):
+    if cuda_aware == "1" and not gpu_device.is_virtual:
+        pytest.skip("PyPI's MPICH can read the virtual GPU's memory, and not a real one's")
+    monkeypatch.setenv("GPUELASTO_CUDA_AWARE_MPI", cuda_aware)
+    history = run_on(2, "column", tmp_path, "--steps", "1", "--set", "output.every=0", backend="cuda")
+    assert worst_difference("column", history) < 1e-7
+    assert abs(history["energy_error"]).max() < 1e-13 * history["hamiltonian"].max()
+
+
+@pytest.mark.xdist_group("gpu")
+def test_ranks_on_one_gpu_share_its_memory():
+    script = """
+import os, virtual_gpu
+virtual_gpu.install()
+from gpuelasto.backend import Ranks, open_backend
+from gpuelasto.stepping.memory import _room
+ranks = Ranks.world()
+os.environ["CUDA_VISIBLE_DEVICES"] = "0" if ranks.rank < 2 else "0,1"
+gpu = open_backend("cuda", ranks=ranks)
+gpu.available_bytes = lambda: 600
+print(ranks.gather(_room(gpu, ranks)) or "", end="")
+"""
+    command = [MPIEXEC, "-n", "3", sys.executable, "-c", script]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(TESTS)}, timeout=300)
+    assert json.loads(printed) == [300, 300, 600]

@@ -20,6 +20,7 @@ _ATTRIBUTES = {
     75: 8,  # compute capability, major
     76: 0,  # and minor
 }
+_BUS_ADDRESS = b"0000:01:00.0\0"
 # By cudaMemcpyKind: whether the source and the target are on the device. Other kinds go by the addresses.
 _COPY_KINDS = {0: (False, False), 1: (False, True), 2: (True, False), 3: (True, True)}
 
@@ -54,6 +55,9 @@ class Runtime:
 
     def cudaDeviceGetAttribute(self, value: Pointer, attribute: Int) -> None:
         store(value, _ATTRIBUTES.get(attribute, 0), ctypes.c_int)
+
+    def cudaDeviceGetPCIBusId(self, text: Pointer, length: Int) -> None:
+        ctypes.memmove(text, _BUS_ADDRESS, min(length, len(_BUS_ADDRESS)))
 
     def cudaMemGetInfo(self, free: Pointer, total: Pointer) -> None:
         store(free, self._memory.free_bytes)
