@@ -9,6 +9,6 @@ template <class T>
 DEVICE Symmetric stored_moduli_times(const AtPoint<T>& stored, Symmetric X) {
   FOR(I, 3) X[3 + I] *= 2;  // these stand for two entries each
   Symmetric image = {};
-  FOR(I, 6) FOR(J, 6) image[I] += stored[MODULI + (I <= J ? Moduli::place(I, J) : Moduli::place(J, I))] * X[J];
+  FOR(I, 6) FOR(J, 6) image[I] += stored[MODULI + Moduli::place(I, J)] * X[J];
   return image;
 }

@@ -2,7 +2,7 @@
 
     python scripts/compare_peer.py PATH/TO/ngsolve_peer.py [CASE ...] [--threads 2]
 
-The peer needs `pip install ngsolve mkl`. Use a quiet machine.
+The peer is not part of this repository. It needs `pip install ngsolve mkl`. Use a quiet machine.
 """
 
 import argparse

@@ -30,13 +30,14 @@ def _family(column):
     return column
 
 
-def worst_difference(name, history):
-    """Over the rows that `history` has, each column scaled by the largest value of its family."""
+def worst_difference(name, history, steps=None):
+    """Over all the steps or the first few, each column scaled by the largest value of its family."""
     expected = read_history(CASES / f"{name}.csv")
     scale = {}
     for column, values in expected.items():
         scale[_family(column)] = max(scale.get(_family(column), 0), abs(values).max())
-    rows = len(history["step"])
+    rows = len(expected["step"]) if steps is None else steps + 1
+    assert len(history["step"]) == rows
     return np.max(
         [abs(history[c] - values[:rows]).max() / scale[_family(c)] for c, values in expected.items()]
     )

@@ -44,7 +44,6 @@ class DeviceMaterial:
             "ENERGY_CANCELS": energy.cancels,
             "USES_I2": energy.uses_i2,
             "VOLUME_PENALTY": volume_penalty > 0,
-            "COMPRESSIBLE": compliance > 0,
         }
         numbers = [material.density, modulus, compliance, volume_penalty * modulus, *energy.constants]
         return cls(material.density, compliance, backend.upload(numbers), flags)

@@ -43,7 +43,9 @@ class Equations:
             batches, (momentum, mass) = group.batches, model.parts_of(number)
             velocity_space, pressure_space = batches.velocity, batches.pressure
             flux = batches.bind(
-                group.material_program("flux.cu", False, **self.stress_flags),
+                group.material_program(
+                    "flux.cu", COMPRESSIBLE=group.material.compliance > 0, **self.stress_flags
+                ),
                 "point_flux",
                 constants=group.material.constants,
                 tolerance=scheme.enhancement_tolerance,

@@ -38,13 +38,16 @@ class Invariants:
         self._norms: list[Launch] = []
         for number, group in enumerate(model.groups):
             batches, space = group.batches, group.batches.velocity
-            program = group.material_program("invariants.cu", SCHEME=model.kernel_scheme)
+            is_compressible = group.material.compliance > 0
+            program = group.material_program(
+                "invariants.cu", SCHEME=model.kernel_scheme, COMPRESSIBLE=is_compressible
+            )
             table = backend.zeros((_SUMS + _LEAST) * batches.count)
             stages = model.on_state(
                 group,
                 program,
                 "state_invariants",
-                (displacement, velocity, pressure if group.material.compliance else None),
+                (displacement, velocity, pressure if is_compressible else None),
                 batches=batches.count,
                 totals=table,
             )

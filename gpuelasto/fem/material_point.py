@@ -33,11 +33,9 @@ def respond(
     Z: np.ndarray | None = None,
     algorithmic_stress: str = "gonzalez",
     tolerance: float = 1e-10,
-    volume_penalty: float = 0.0,
-    conventional: bool = False,
 ) -> PointResponse:
     """`strain` is C − I at mid-step and `Z` half the change of C, both (point, 3, 3)."""
-    count, device = -(-len(strain) // backend.lanes), DeviceMaterial.upload(backend, material, volume_penalty)
+    count, device = -(-len(strain) // backend.lanes), DeviceMaterial.upload(backend, material)
     strains = np.zeros((2, 6, count * backend.lanes))
     for packed, tensor in zip(strains, (strain, 0 * strain if Z is None else Z), strict=True):
         packed[:, : len(strain)] = tensor[:, _ROWS, _COLUMNS].T
@@ -47,7 +45,7 @@ def respond(
         _THREADS,
         RESIDENT_BLOCKS=1,
         ENHANCEMENT=algorithmic_stress.upper(),
-        CONVENTIONAL_TENSOR=conventional,
+        CONVENTIONAL_TENSOR=False,
         **device.flags,
     ).bind(
         "material_point",

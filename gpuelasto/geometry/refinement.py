@@ -15,11 +15,10 @@ MAX_DEGREE = 10
 
 
 class MeshCount(NamedTuple):
-    """The node counts are upper bounds: they count a node once for every patch side that it is glued to."""
+    """The count of nodes is an upper bound: it takes a node once for every patch side that it is glued to."""
 
     elements: int
     velocity_nodes: int
-    pressure_nodes: int
 
 
 class Refinement:
@@ -71,15 +70,14 @@ class Refinement:
             list(zip(p.bases, n, strict=True)) for p, n in zip(self.body.patches, self.parts, strict=True)
         ]
 
-        def nodes(degree: int, new_continuity: int) -> int:
-            def along(basis: SplineBasis, parts: int) -> int:
-                unsplit = basis.refined(degree, 1, self.degree - 1, new_continuity).size
-                return unsplit + basis.spans * (parts - 1) * (degree - new_continuity)
+        degree, new_continuity = self.velocity
 
-            return sum(prod(along(*direction) for direction in patch) for patch in patches)
+        def along(basis: SplineBasis, parts: int) -> int:
+            unsplit = basis.refined(degree, 1, self.degree - 1, new_continuity).size
+            return unsplit + basis.spans * (parts - 1) * (degree - new_continuity)
 
         elements = sum(prod(basis.spans * parts for basis, parts in patch) for patch in patches)
-        return MeshCount(elements, nodes(*self.velocity), nodes(*self.pressure))
+        return MeshCount(elements, sum(prod(along(*direction) for direction in patch) for patch in patches))
 
 
 def _check_degrees(degree: int, elevation: int, smoothness: int) -> None:

@@ -4,7 +4,7 @@
 struct Moduli {
   Real upper[21];
 
-  DEVICE Real operator()(int I, int J) const { return upper[I <= J ? place(I, J) : place(J, I)]; }
+  DEVICE Real operator()(int I, int J) const { return upper[place(I, J)]; }
   DEVICE Symmetric row(int I) const {
     Symmetric entries;
     FOR(J, 6) entries[J] = (*this)(I, J);
@@ -28,7 +28,7 @@ struct Moduli {
     }
   }
 
-  static CONSTEXPR int place(int I, int J) { return J * (J + 1) / 2 + I; }
+  static CONSTEXPR int place(int I, int J) { return I <= J ? J * (J + 1) / 2 + I : I * (I + 1) / 2 + J; }
 };
 
 // What a material gives at one strain D = C − I. The compiler drops the parts that a kernel does not use.

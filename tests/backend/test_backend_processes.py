@@ -106,18 +106,15 @@ def test_the_virtual_gpu_refuses_to_come_after_cupy(start):
     assert "must be called before CuPy is imported" in errors
 
 
-@pytest.mark.parametrize("name", ["cpu", "cuda"])
-def test_two_first_runs_share_a_cache_that_serves_a_third(start, name):
-    for process in [start(name, INSTALL[name]), start(name, INSTALL[name])]:
-        assert output_of(process).endswith(f"{name} 32.0\n")
+@pytest.mark.parametrize(("name", "shares_kept"), [("cpu", [0, 0.5]), ("cuda", [0.5])])
+def test_two_first_runs_share_a_cache_that_serves_a_third_and_is_mended(start, tmp_path, name, shares_kept):
+    printed = [output_of(process) for process in [start(name, INSTALL[name]), start(name, INSTALL[name])]]
+    assert all(text.endswith(f"{name} 32.0\n") for text in printed)
+    assert any(text.startswith("Compiling") for text in printed)
     assert output_of(start(name, INSTALL[name])) == f"{name} 32.0\n"  # nothing is announced
-
-
-@pytest.mark.parametrize(("name", "kept"), [("cpu", 0), ("cpu", 0.5), ("cuda", 0.5)])
-def test_a_damaged_cache_file_is_built_again(start, tmp_path, name, kept):
-    assert output_of(start(name, INSTALL[name])).startswith("Compiling")
     binaries = [path for path in tmp_path.rglob("*") if path.suffix in (".so", ".cubin")]
     assert binaries
-    for path in binaries:
-        os.truncate(path, int(kept * path.stat().st_size))
-    assert output_of(start(name, INSTALL[name])).endswith(f"{name} 32.0\n")
+    for kept in shares_kept:
+        for path in binaries:
+            os.truncate(path, int(kept * path.stat().st_size))
+        assert output_of(start(name, INSTALL[name])).endswith(f"{name} 32.0\n")

@@ -32,7 +32,6 @@ def test_new_memory_is_poisoned_and_counted_until_it_is_freed(device):
     assert (cupy.ndarray(200, np.int32, memory).get() == -1).all()
     del memory
     assert device.allocated_bytes == before
-    assert device.peak_bytes >= before + 800
 
 
 def test_a_copy_past_the_end_of_an_allocation_is_an_error(device):

@@ -6,6 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
+from gpuelasto.backend.source import KERNEL_FOLDER
 from gpuelasto.case import ArrudaBoyce, Custom, Gent, MooneyRivlin, NeoHookean, Yeoh, device_code
 from gpuelasto.case.materials import models
 from gpuelasto.case.parameters import to_expression
@@ -38,12 +39,17 @@ MATERIALS = {name: material for name, (material, _) in IN_INVARIANTS.items()}
 MATERIALS |= {"mixed": MIXED, "eliminated": ELIMINATED}
 
 PRELUDE = """
-#include <math.h>
-using Real = double;
-using Mask = bool;
-static Real select(Mask mask, Real a, Real b) { return mask ? a : b; }
+#include "target.cuh"
 struct invariants { Real value, d1, d2, d11, d12, d22; };
 struct stretches { Real value, gradient[3], hessian[3][3]; };
+"""
+FUNCTION = """
+extern "C" void {name}(const double* constants, const double* in, double* results) {{
+  Real out[64];
+  FOR(k, 64) out[k] = results[k];
+  {setup} {body}
+  FOR(k, 64) results[k] = out[k].v[LANES - 1];
+}}
 """
 
 
@@ -56,10 +62,21 @@ def call(tmp_path_factory):
         inputs = ["i1", "i2"] if energy.family == "invariants" else ["e1", "e2", "e3"]
         setups[name] = f"auto& W = *({energy.family}*)out;"
         setups[name] += "".join(f"const Real {variable} = in[{k}];" for k, variable in enumerate(inputs))
-    signature = "(const double* constants, const double* in, double* out)"
-    source = "".join(f'extern "C" void {n}{signature} {{ {setups[n]} {codes[n].body} }}\n' for n in codes)
+    source = "".join(FUNCTION.format(name=name, setup=setups[name], body=codes[name].body) for name in codes)
     path = tmp_path_factory.mktemp("generated") / "bodies.so"
-    command = ["g++", "-shared", "-fPIC", "-xc++", "-", "-o", path]
+    command = [
+        "g++",
+        "-shared",
+        "-fPIC",
+        "-std=c++17",
+        "-DHOST_LANES=2",
+        "-DTHREADS=1",
+        f"-I{KERNEL_FOLDER}",
+        "-xc++",
+        "-",
+        "-o",
+        path,
+    ]
     subprocess.run(command, input=PRELUDE + source, text=True, check=True)
     library = ctypes.CDLL(str(path))
 

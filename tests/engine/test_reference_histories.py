@@ -14,10 +14,7 @@ def history_of(case, **options):
     ["column", "column-neo-hookean", "column-p2", "column-grad-div", "column-midpoint", "column-volume"],
 )
 def test_columns_match_with_multigrid(name):
-    case = reference_case(name, solver__linear="amg")
-    history = history_of(case)
-    assert len(history["step"]) == case.time.steps + 1
-    assert worst_difference(name, history) < 1e-7
+    assert worst_difference(name, history_of(reference_case(name, solver__linear="amg"))) < 1e-7
 
 
 @pytest.mark.parametrize(
@@ -31,7 +28,8 @@ def test_columns_match_with_multigrid(name):
     ],
 )
 def test_every_linear_solver_gives_the_reference(name, linear, steps):
-    assert worst_difference(name, history_of(reference_case(name, solver__linear=linear), steps=steps)) < 1e-7
+    history = history_of(reference_case(name, solver__linear=linear), steps=steps)
+    assert worst_difference(name, history, steps) < 1e-7
 
 
 def test_a_run_repeats_bit_for_bit_on_any_number_of_threads():

@@ -1,17 +1,10 @@
 """Patches, file writers and measurements that the geometry tests share."""
 
 from itertools import permutations, product
-from pathlib import Path
 
 import numpy as np
-import pytest
 
 from gpuelasto.geometry import Patch, SplineBasis
-
-SHARED = Path(__file__).resolve().parents[3] / "shared" / "geometry"
-needs_shared_files = pytest.mark.skipif(
-    not SHARED.is_dir(), reason="../shared/geometry is absent: other projects' files are not part of this one"
-)
 
 ORIENTATIONS = list(product(permutations(range(3)), product((False, True), repeat=3)))
 
@@ -27,9 +20,9 @@ def brick(lower, upper, bases=None):
     return Patch(bases, np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1))
 
 
-def wavy_pair(seed=0):
+def wavy_pair():
     """Two curved rational patches with uneven knots. Side u1 of the first is side u0 of the second."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     whole = brick(
         [0, 0, 0], [2, 1, 1], [open_basis(2, [0.5, 0.5]), open_basis(2, [0.3]), open_basis(1, [0.8])]
     )

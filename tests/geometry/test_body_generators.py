@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from geometry_samples import SHARED, boundary_integrals, needs_shared_files
+from geometry_samples import boundary_integrals
 from numpy import pi
+from real_files import SHARED, needs_shared_files
 
 from gpuelasto.errors import InputError
 from gpuelasto.geometry import (

@@ -5,19 +5,18 @@ import re
 import numpy as np
 import pytest
 from geometry_samples import (
-    SHARED,
     WRITERS,
     boundary_integrals,
     brick,
     geopdes_text,
     gismo_text,
     keyword_text,
-    needs_shared_files,
     open_basis,
     wavy_pair,
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from real_files import REAL_FILES, SHARED, needs_shared_files
 from scipy.interpolate import BSpline
 
 from gpuelasto.errors import InputError
@@ -48,20 +47,7 @@ def assert_same(body, patches):
 
 
 @needs_shared_files
-@pytest.mark.parametrize(
-    ("pattern", "patches", "volume", "free_sides"),
-    [
-        ("propeller/patch*.txt", 4, 0.4680009, 19),
-        ("geo_thick_ring.txt", 1, 2.3561945, 6),
-        ("geo_2cubesh.txt", 2, 1, 10),
-        ("geo_camembert.txt", 1, 2.3561945, 5),
-        ("geo_thickL_mp_b.txt", 3, 3, 14),
-        ("geo_twisted_pipe_mp.txt", 3, 2.0756612, 14),
-        ("gismo_cylinder.xml", 1, 9.424778, 4),
-        ("gismo_fichera.xml", 7, 7, 24),
-        ("gselasticity_muscleBeamMP.xml", 5, 0.0078539816, 14),
-    ],
-)
+@pytest.mark.parametrize(("pattern", "patches", "volume", "free_sides"), REAL_FILES)
 def test_real_files_give_their_volumes(pattern, patches, volume, free_sides):
     body = read_body(sorted(SHARED.glob(pattern)))
     mesh = build_mesh(body, 2, subdivisions=2)

@@ -4,7 +4,7 @@ import pytest
 from reference import reference_case
 
 from gpuelasto.backend import open_backend
-from gpuelasto.backend.resources import kernel_resources
+from gpuelasto.backend.resources import ARCHITECTURES, kernel_resources
 from gpuelasto.backend.source import KERNEL_FOLDER
 from gpuelasto.case import prepare
 from gpuelasto.doctor import exercise, trial_cases
@@ -30,7 +30,7 @@ def one_of_each_file(gpu_device):
     return chosen.values()
 
 
-@pytest.mark.parametrize("architecture", [75, 80, 90, 100, 120])
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_kernel_compiles_and_fits(one_of_each_file, architecture):
     for source in one_of_each_file:
         found = kernel_resources(source, architecture)

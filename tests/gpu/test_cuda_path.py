@@ -8,7 +8,7 @@ import pytest
 from reference import reference_case, worst_difference
 
 import gpuelasto as ge
-from gpuelasto import bench
+from gpuelasto import bench, doctor
 from gpuelasto.backend import open_backend, source
 from gpuelasto.backend.comparison import Comparison
 from gpuelasto.bench.iterations import solve_for_noise
@@ -50,12 +50,11 @@ def test_every_kernel_and_whole_steps_agree_with_the_cpu(cpu, gpu, gpu_device, r
     assert not comparison.disagreeing, comparison.differences
 
 
-def test_the_column_matches_its_reference(gpu_device):
-    result = ge.run(reference_case("column", solver__linear="amg"), backend="auto", steps=1)
-    assert result.info["backend"] == "cuda" and worst_difference("column", result.history) < 1e-7
+def test_auto_takes_the_gpu(gpu_device):
+    assert open_backend("auto").name == "cuda"
 
 
-def test_taking_a_barrier_out_is_noticed(gpu, gpu_device, monkeypatch):
+def test_doctor_notices_a_barrier_taken_out(gpu_device, monkeypatch):
     if not gpu_device.is_virtual:
         pytest.skip("a real GPU may win a race by luck")
     whole = source.read_kernel_file
@@ -64,10 +63,11 @@ def test_taking_a_barrier_out_is_noticed(gpu, gpu_device, monkeypatch):
         "read_kernel_file",
         lambda file: whole(file).replace("BARRIER;", "", file == "mode_product.cu"),
     )
-    gpu.observer = comparison = Comparison()
-    with pytest.raises(ge.SolveError):
-        exercise(gpu, trial_cases()[0])
-    assert comparison.disagreeing == {"mode_product"}
+    monkeypatch.setattr(doctor, "trial_cases", lambda: trial_cases()[:1])
+    text, is_well = doctor.report()
+    assert not is_well and "cuda  works" in text and "A trial run failed on the GPU: SolveError" in text
+    assert re.findall(r"^(\w+) .* DISAGREES$", text, re.MULTILINE) == ["mode_product"]
+    assert re.search(r"^point_flux .* agrees$", text, re.MULTILINE)
 
 
 def test_an_iteration_waits_once_and_no_vector_crosses_to_the_host(gpu, gpu_device):
@@ -95,18 +95,28 @@ def test_an_iteration_waits_once_and_no_vector_crosses_to_the_host(gpu, gpu_devi
     assert iterations > 3 and synchronisations == iterations and launches <= 40 * iterations
 
 
-def test_device_memory_is_estimated_and_a_run_that_cannot_fit_is_refused(gpu, gpu_device, monkeypatch):
-    case = reference_case("column", mesh__subdivisions=[10, 10, 40])
-    monkeypatch.setattr(type(gpu), "available_bytes", lambda _: int(0.95 * estimate(prepare(case)).device))
-    monkeypatch.setattr(Stepper, "__init__", lambda *_: pytest.fail("it allocated"))
+def test_a_run_is_refused_before_it_allocates_unless_the_estimate_fits(gpu, monkeypatch):
+    class Allocating(Exception):
+        pass
+
+    def allocate(*_):
+        raise Allocating
+
+    case = reference_case("column")
+    needed = estimate(prepare(case)).device
+    monkeypatch.setattr(Stepper, "__init__", allocate)
+    monkeypatch.setattr(type(gpu), "available_bytes", lambda _: gpu.scratch_bytes + int(0.95 * needed))
     with pytest.raises(ge.SolveError, match="does not fit.*GPU memory"):
+        ge.run(case, backend="cuda")
+    monkeypatch.setattr(type(gpu), "available_bytes", lambda _: gpu.scratch_bytes + int(1.05 * needed))
+    with pytest.raises(Allocating):
         ge.run(case, backend="cuda")
 
 
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
-        ("column", {"mesh__subdivisions": [3, 3, 11]}),
+        ("column", {}),
         pytest.param("column", {"mesh__subdivisions": [6, 6, 22]}, marks=pytest.mark.slow),
         pytest.param("column-p2", {}, marks=pytest.mark.slow),
         pytest.param("cantilever", {}, marks=pytest.mark.slow),
@@ -114,7 +124,7 @@ def test_device_memory_is_estimated_and_a_run_that_cannot_fit_is_refused(gpu, gp
         pytest.param("propeller", {}, marks=pytest.mark.slow),
     ],
 )
-def test_the_estimate_is_within_a_quarter_of_what_is_allocated_beside_the_scratch(gpu, name, changes):
+def test_a_step_matches_its_reference_and_allocates_within_a_quarter_of_the_estimate(gpu, name, changes):
     import cupy
 
     problem, pool = (
@@ -123,8 +133,10 @@ def test_the_estimate_is_within_a_quarter_of_what_is_allocated_beside_the_scratc
     )
     with cupy.cuda.using_allocator(pool.malloc):  # a pool of its own gives nothing back, so it holds the peak
         stepper = Stepper(problem, gpu)
-        stepper.start()
-        stepper.advance()
+        rows = [stepper.start(), stepper.advance()]
+    if "mesh__subdivisions" not in changes:
+        history = {column: np.array([row[column] for row in rows]) for column in rows[0]}
+        assert worst_difference(name, history, steps=1) < 1e-7
     scratch = stepper.model.groups[0].batches.scratch.nbytes
     assert estimate(problem).device == pytest.approx(pool.total_bytes() - scratch, rel=0.25)
 

@@ -2,18 +2,16 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from launcher import MPIEXEC, needs_mpiexec
 from reference import CASES, read_history, worst_difference
 
+pytestmark = needs_mpiexec
 TESTS = Path(__file__).parent.parent
-MPIEXEC = shutil.which(
-    "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-)
 ALL_CASES = sorted(path.stem for path in CASES.glob("*.toml"))
 
 
@@ -44,18 +42,23 @@ def run_on(ranks, name, folder, *options, backend="cpu"):
 
 
 @pytest.mark.parametrize(
-    ("name", "ranks", "options"),
+    ("name", "ranks", "steps", "linear"),
     [
-        ("column", 3, ["--steps", "3"]),
-        ("propeller", 2, ["--steps", "2"]),
-        ("cantilever", 2, ["--steps", "1", "--set", "solver.linear=amg"]),
-        pytest.param("propeller", 3, ["--steps", "2", "--set", "solver.linear=amg"], marks=pytest.mark.slow),
-        *(pytest.param(name, ranks, [], marks=pytest.mark.slow) for name in ALL_CASES for ranks in (2, 3)),
+        ("column", 3, 3, "auto"),
+        ("propeller", 2, 2, "auto"),
+        ("cantilever", 2, 1, "amg"),
+        pytest.param("propeller", 3, 2, "amg", marks=pytest.mark.slow),
+        *(
+            pytest.param(name, ranks, None, "auto", marks=pytest.mark.slow)
+            for name in ALL_CASES
+            for ranks in (2, 3)
+        ),
     ],
 )
-def test_the_reference_histories_and_the_energy_balance(tmp_path, name, ranks, options):
+def test_the_reference_histories_and_the_energy_balance(tmp_path, name, ranks, steps, linear):
+    options = ["--set", f"solver.linear={linear}", *(["--steps", str(steps)] if steps else [])]
     history = run_on(ranks, name, tmp_path, *options)
-    assert worst_difference(name, history) < 1e-7
+    assert worst_difference(name, history, steps) < 1e-7
     if name != "column-midpoint":
         # The cantilever's strain increments are near the switch, below which the balance is not enforced.
         tolerance = 1e-10 if name == "cantilever" else 1e-13
@@ -75,7 +78,7 @@ def test_two_ranks_on_the_cuda_back_end_match_the_reference(tmp_path, monkeypatc
         pytest.skip("PyPI's MPICH can read the virtual GPU's memory, and not a real one's")
     monkeypatch.setenv("GPUELASTO_CUDA_AWARE_MPI", cuda_aware)
     history = run_on(2, "column", tmp_path, "--steps", "1", "--set", "output.every=0", backend="cuda")
-    assert worst_difference("column", history) < 1e-7
+    assert worst_difference("column", history, steps=1) < 1e-7
     assert abs(history["energy_error"]).max() < 1e-13 * history["hamiltonian"].max()
 
 

@@ -106,10 +106,18 @@ def test_a_constraint_that_stops_being_finite_loses_no_step(tmp_path):
     assert ge.open_result(tmp_path).info["step"] == 2
 
 
+def test_an_absolute_tolerance_ends_newtons_method_early():
+    case = block(initial=twisting(1.0))
+    tight, loose = history(case), history(case.updated({"solver.absolute_tolerance": 1e-5}))
+    assert loose["newton_iterations"].sum() < tight["newton_iterations"].sum()
+    assert 1e-12 < abs(loose["tip_ux"] - tight["tip_ux"]).max() < 1e-3
+
+
 def test_a_locking_material_is_named():
+    """It locks where λ² + 2/λ − 3 = jm, at t = λ − 1 = 0.459."""
     gent = {"model": "gent", "density": 1, "mu": 1, "jm": 0.5}
     pulled = [*ROLLERS, {"where": "Z == 1", "uz": "t"}]
-    with pytest.raises(ge.SolveError, match="larger jm"):
+    with pytest.raises(ge.SolveError, match=r"(?s)failed at t = 0.45, with a step of 0.05.*larger jm"):
         history(block(material=[gent], constraint=pulled, scheme=STATIC, solver={"max_splits": 1}))
 
 

@@ -1,5 +1,7 @@
 """Each material against its energy as the manual states it, which is differentiated here in 50 digits."""
 
+from functools import cache
+
 import mpmath as mp
 import numpy as np
 import pytest
@@ -67,8 +69,13 @@ def case_of(name, **tables):
     return block(material=[{"density": 1} | MATERIALS[name][0]], **tables)
 
 
+@cache
+def one_thread():
+    return open_backend("cpu", threads=1)
+
+
 def response(name, strains, Z=None):
-    return respond(open_backend("cpu", threads=1), case_of(name).material[0], np.array(strains), Z)
+    return respond(one_thread(), case_of(name).material[0], np.array(strains), Z)
 
 
 def energy(name, strain):

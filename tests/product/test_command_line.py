@@ -56,7 +56,7 @@ def test_an_example_is_written_out_but_never_over_an_edit(gpuelasto):
         (["run", BLOCK, "--set", "time.stp=1"], 2, "block.toml: time.stp"),
         (["run", BLOCK, "--backend", "gpu"], 2, "auto, cuda or cpu"),
         (["run", BLOCK, "--steps", "many"], 2, "--steps"),
-        (["run", BLOCK, "--backend", "cpu", "--set", "mesh.subdivisions=20000"], 3, "Error"),
+        (["run", BLOCK, "--backend", "cpu", "--set", "mesh.subdivisions=20000"], 3, "does not fit"),
         (
             ["run", BLOCK, "-q", *ON_ONE_THREAD, "--set", "solver.max_iterations=1"],
             3,

@@ -1,17 +1,13 @@
 """Under mpiexec: one result, one message, and no rank left waiting."""
 
-import os
-import shutil
 import sys
-from pathlib import Path
 
-import pytest
+from launcher import MPIEXEC, needs_mpiexec
 from product_support import ENDLESS, PROGRAM, assert_same_run, finish, run_arguments, run_block
 
 import gpuelasto as ge
 
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="needs mpiexec")
+pytestmark = needs_mpiexec
 
 
 def on_two_ranks(arguments, second_rank_does="pass"):

@@ -228,7 +228,7 @@ def test_the_users_own_case_file_is_never_replaced(tmp_path):
 
 
 def test_bad_input_leaves_no_folder(tmp_path):
-    with pytest.raises(ge.InputError):
+    with pytest.raises(ge.InputError, match="constraint"):
         run_block(tmp_path / "out", "scheme.name=static", "constraint=[]")
     assert not (tmp_path / "out").exists()
 

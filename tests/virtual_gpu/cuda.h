@@ -7,13 +7,10 @@
 #define __device__
 #define __host__
 #define __forceinline__ inline
-#define __noinline__
 #define __launch_bounds__(...)
-#define __align__(bytes) __attribute__((aligned(bytes)))
 #define __shared__ static thread_local  // see shared_memory_start
 #define __syncthreads() virtual_gpu::wait_at_barrier(__LINE__)
 #define threadIdx (virtual_gpu::current->index)
-constexpr int warpSize = virtual_gpu::WARP;
 
 namespace virtual_gpu {
 
@@ -44,7 +41,6 @@ SHUFFLE(__shfl_up_sync, lane - n >= first ? lane - n : lane)
 SHUFFLE(__shfl_down_sync, lane + n <= last ? lane + n : lane)
 SHUFFLE(__shfl_xor_sync, (lane ^ n) <= last ? lane ^ n : lane)
 #undef SHUFFLE
-inline void __syncwarp(unsigned mask = ~0u) { virtual_gpu::shuffle(mask, 0, 0); }
 
 // One thread runs at a time, so any update is atomic.
 template <class T, class U>
@@ -53,24 +49,8 @@ inline T atomicAdd(T* to, U x) {
   *to = old + T(x);
   return old;
 }
-template <class T>
-inline T atomicCAS(T* to, T expected, T x) {
-  const T old = *to;
-  if (old == expected) *to = x;
-  return old;
-}
-template <class T>
-inline T __ldg(const T* from) {
-  return *from;
-}
 
 inline double __longlong_as_double(long long x) { return virtual_gpu::same_bits<double>(x); }
-inline long long __double_as_longlong(double x) { return virtual_gpu::same_bits<long long>(x); }
-inline float __int_as_float(int x) { return virtual_gpu::same_bits<float>(x); }
-inline int __float_as_int(float x) { return virtual_gpu::same_bits<int>(x); }
-inline int __popc(unsigned x) { return __builtin_popcount(x); }
-inline int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
-inline int __ffs(int x) { return __builtin_ffs(x); }
 
 #ifdef USES_CUPY_HEADERS  // an element-wise kernel of CuPy's own, which expects what NVRTC has built in
 #include <assert.h>
@@ -79,17 +59,11 @@ inline int __ffs(int x) { return __builtin_ffs(x); }
 #include <string.h>
 #else
 extern "C" {
-double sqrt(double), cbrt(double), exp(double), expm1(double), log(double), log1p(double), log2(double),
-    log10(double), sin(double), cos(double), tan(double), asin(double), acos(double), atan(double),
-    sinh(double), cosh(double), tanh(double), erf(double), fabs(double), floor(double), ceil(double),
-    rint(double), trunc(double), pow(double, double), atan2(double, double), hypot(double, double),
-    fmin(double, double), fmax(double, double), fmod(double, double), copysign(double, double),
-    fma(double, double, double);
+double sqrt(double), cbrt(double), exp(double), expm1(double), log(double), log1p(double), sin(double),
+    cos(double), tan(double), asin(double), acos(double), atan(double), sinh(double), cosh(double),
+    tanh(double), fabs(double), floor(double), ceil(double), rint(double), pow(double, double),
+    atan2(double, double), fmin(double, double), fmax(double, double);
 }
-inline bool isnan(double x) { return __builtin_isnan(x); }
-inline bool isfinite(double x) { return __builtin_isfinite(x); }
-inline int abs(int x) { return x < 0 ? -x : x; }
-inline double abs(double x) { return fabs(x); }
 #endif
 
 #define rsqrt(x) (1 / sqrt(x))  // only recent C libraries have it

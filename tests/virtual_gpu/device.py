@@ -12,7 +12,6 @@ class Device:
     reverse: bool = False  # run blocks, and the threads of each, last to first
     memory_bytes: int = 4 << 30
     allocated_bytes: int = 0  # includes what CuPy's pool keeps for reuse
-    peak_bytes: int = 0
     launches: Counter[str] = field(default_factory=Counter)
     synchronisations: int = 0
     bytes_to_host: int = 0
@@ -21,4 +20,3 @@ class Device:
     def reset_counts(self) -> None:
         self.launches = Counter()
         self.synchronisations = self.bytes_to_host = self.bytes_to_device = 0
-        self.peak_bytes = self.allocated_bytes

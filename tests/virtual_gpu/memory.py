@@ -46,7 +46,6 @@ class Memory:
         self._ends[start] = start + size
         insort(self._starts, start)
         self._device.allocated_bytes += size
-        self._device.peak_bytes = max(self._device.peak_bytes, self._device.allocated_bytes)
         return start
 
     def free(self, start: int) -> None:
