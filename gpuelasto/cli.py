@@ -5,7 +5,6 @@ import json
 import os
 import signal
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -66,6 +65,7 @@ def _importing() -> Iterator[None]:
 
 @app.callback()
 def _program(
+    context: typer.Context,
     version: Annotated[
         bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
@@ -74,6 +74,11 @@ def _program(
 
     Start with: gpuelasto run twisting-column
     """
+    if context.invoked_subcommand != "run":
+        from .backend.ranks import launched_as
+
+        if launched_as()[0] > 0:  # the first rank does it alone
+            raise typer.Exit
 
 
 @app.command()
@@ -90,13 +95,15 @@ def run(
 ) -> None:
     """Run a case."""
     with _importing():
-        from .case import load_case
         from .stopping import failing_together, world
 
-        with failing_together(), world().together():
-            loaded = load_case(case, overrides or ())
+        with failing_together():
+            from .case import load_case
 
-        from . import runner
+            with world().together():
+                loaded = load_case(case, overrides or ())
+
+            from . import runner
 
     runner.run(
         loaded,
@@ -239,13 +246,9 @@ def main() -> None:
 
 
 def _fail(error: GpuelastoError) -> NoReturn:
-    from .backend.ranks import launched_as
+    from .stopping import exit_with
 
-    if launched_as()[0] == 0:
-        print(f"Error: {error}", file=sys.stderr)
-    else:
-        time.sleep(0.5)  # A launcher may end the first rank, message unprinted, once another has failed.
-    sys.exit(error.exit_status)
+    exit_with(error)
 
 
 def _drop_unwritable_output() -> None:

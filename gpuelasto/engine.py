@@ -6,7 +6,7 @@ from functools import cached_property
 
 from .backend import open_backend
 from .case import Case, load_case, prepare
-from .errors import InputError
+from .errors import BackendError, InputError
 from .output.checkpoint import initial_state
 from .output.frames import Frame, FrameMaker
 from .output.history import Row
@@ -32,6 +32,7 @@ class Engine:
                 )
             case = case if isinstance(case, Case) else load_case(case)
             self.backend = open_backend(backend, threads, self.ranks, announce)
+        self._require_one_kind_of_backend()
         self.problem = prepare(case, admit(case, self.backend, self.ranks))
         self.case = self.problem.case
 
@@ -60,6 +61,15 @@ class Engine:
     def frame(self, fields: Sequence[str]) -> Frame:
         """The present state. Only the root gets its fields."""
         return Frame(self.stepper.step, self.stepper.time, self.frames.fields(fields))
+
+    def _require_one_kind_of_backend(self) -> None:
+        """Under `auto`, a rank whose GPU does not work would set the pace of all the others."""
+        names = self.ranks.all_gather(self.backend.name)
+        if len(set(names)) > 1:
+            raise BackendError(
+                f"Rank {names.index('cpu')} has no working GPU, while rank {names.index('cuda')} has. "
+                "--backend cuda says why, and --backend cpu runs all ranks on the CPU."
+            )
 
     def _tell_new_notes(self) -> None:
         if self.ranks.is_root:

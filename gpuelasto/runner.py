@@ -102,7 +102,7 @@ class _Job:
     def _resume(self, recorder: FolderRecorder, folder: Folder) -> Result:
         engine, ranks = self._engine, self._engine.ranks
         with ranks.together():
-            saved = Checkpoint.read(folder.checkpoint_path)
+            saved = Checkpoint.read(folder.checkpoint_path, lazily=not ranks.is_root)
             state = saved.state_to_resume(engine.problem, folder.name)
             if ranks.is_root:
                 folder.history.require_leading_to(state)

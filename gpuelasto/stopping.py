@@ -1,5 +1,6 @@
 """How a run ends early: on a signal, or on an error that not every rank meets."""
 
+import os
 import signal
 import sys
 import threading
@@ -8,9 +9,11 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from types import TracebackType
+from typing import NoReturn
 
 from .backend import Ranks
+from .backend.ranks import abort_launch, launched_as
 from .errors import GpuelastoError, SolveError
 
 INTERRUPTED_STATUS = 130
@@ -18,6 +21,7 @@ INTERRUPTED_STATUS = 130
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _ECHO_SECONDS = 1.0  # Launchers pass on a signal that the process has already had from the terminal.
 _PATIENCE_SECONDS = 5.0
+_ROOTS_LEAD_SECONDS = 0.5  # A launcher may end the first rank, message unprinted, once another has failed.
 
 
 class StopRequest:
@@ -53,19 +57,15 @@ class StopRequest:
 
 @cache
 def world() -> Ranks:
+    if launched_as()[1] > 1:
+        _watch_uncaught_errors()
     return Ranks.world()
-
-
-@cache
-def _error_channel() -> Any:
-    """Apart from the engine's messages, in which the other ranks may be waiting."""
-    return world().communicator.Dup()
 
 
 @contextmanager
 def failing_together() -> Iterator[None]:
     """All ranks enter. An error that only some meet would leave the rest waiting, so it ends the job."""
-    channel = _error_channel() if world().size > 1 else None
+    world()
     try:
         try:
             yield
@@ -75,28 +75,64 @@ def failing_together() -> Iterator[None]:
                 f"The run does not fit in memory{detail}. Use a coarser mesh, or more ranks."
             ) from None
     except (Exception, KeyboardInterrupt) as error:
-        if channel and not _all_arrive(channel):
+        if not _is_shared_failure():
             _end_job(error)
         raise
 
 
-def _all_arrive(channel: Any) -> bool:
-    # The lowest of the ranks that failed gives up first, and so gives the only message.
-    request, deadline = channel.Ibarrier(), clock.monotonic() + _PATIENCE_SECONDS + min(channel.rank, 20) / 2
-    while not request.Test():
-        if clock.monotonic() > deadline:
-            return False
-        clock.sleep(0.01)
-    return True
+def exit_with(error: GpuelastoError) -> NoReturn:
+    """Prints an error that has passed `failing_together`, or that came before MPI could start."""
+    if not _has_started() and not _is_shared_failure():
+        _end_job(error)
+    if launched_as()[0] == 0:
+        print(f"Error: {error}", file=sys.stderr)
+    else:
+        clock.sleep(_ROOTS_LEAD_SECONDS)
+    sys.exit(error.exit_status)
 
 
-def _end_job(error: BaseException) -> None:
+@cache
+def _watch_uncaught_errors() -> None:
+    """A user's script may fail on one rank, between its calls of the library."""
+    usual = sys.excepthook
+
+    def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        if not _is_shared_failure():
+            _end_job(error)
+        if world().is_root or not isinstance(error, GpuelastoError):
+            usual(kind, error, trace)
+        else:
+            clock.sleep(_ROOTS_LEAD_SECONDS)
+
+    sys.excepthook = hook
+
+
+def _has_started() -> bool:
+    return world.cache_info().currsize > 0
+
+
+def _is_shared_failure() -> bool:
+    """Waits for the other ranks to fail too. Neighbours give up at different times, so only one speaks."""
+    rank, size = launched_as()
+    if size == 1:
+        return True
+    patience = _PATIENCE_SECONDS + rank % 20 / 2
+    if _has_started():
+        return world().all_fail_within(patience)
+    clock.sleep(patience if rank else 0)
+    return False
+
+
+def _end_job(error: BaseException) -> NoReturn:
     if isinstance(error, GpuelastoError):
-        status, message = error.exit_status, f"Error on rank {world().rank}: {error}"
+        status, message = error.exit_status, f"Error on rank {launched_as()[0]}: {error}"
     elif isinstance(error, KeyboardInterrupt):
         status, message = INTERRUPTED_STATUS, "Interrupted."
     else:
         status, message = 1, "".join(traceback.format_exception(error))
     print(message, file=sys.stderr, flush=True)
     clock.sleep(0.2)  # for the launcher to pass the message on
-    world().abort(status)
+    if _has_started():
+        world().abort(status)
+    abort_launch(status)
+    os._exit(status)

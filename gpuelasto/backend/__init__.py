@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ..errors import BackendError, InputError
 from .base import Array, Backend, Launch, Plan, Program, run_plan
-from .cpu import CpuBackend, usable_cores
+from .cpu import CpuBackend
 from .cuda import CudaBackend
 from .ranks import Ranks
 
@@ -31,4 +31,4 @@ def open_backend(
         except BackendError:
             if name == "cuda":
                 raise
-    return CpuBackend(threads or ranks.share_of_cores(usable_cores()), announce)
+    return CpuBackend(threads or ranks.share_of_cores(), announce)

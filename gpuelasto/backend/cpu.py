@@ -1,7 +1,6 @@
 """The CPU back end: the kernels' source built by the host compiler, with its blocks shared among threads."""
 
 import ctypes
-import os
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,13 +12,10 @@ import numpy as np
 
 from .base import Array, Backend, Launch
 from .host_compiler import find_compiler
+from .ranks import usable_cores
 from .source import Parameter, Source, read_kernel_file
 
 _ALIGNMENT = 64
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def host_available_bytes() -> int:
@@ -83,7 +79,7 @@ class CpuBackend(Backend):
         """With `lanes` = 1 the arrays are laid out as on a GPU."""
         super().__init__(announce)
         self._compiler = find_compiler(lanes)
-        self.threads = threads or usable_cores()
+        self.threads = threads or len(usable_cores())
         self.lanes = self._compiler.lanes
         self.scratch_bytes = self.threads * (4 << 20)  # stays in the cache between launches
         self.min_blocks = 2 * self.threads

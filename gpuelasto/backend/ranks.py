@@ -1,8 +1,9 @@
 """The processes of a run. One process needs no MPI, and never imports it."""
 
 import os
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -29,6 +30,18 @@ def launched_as() -> tuple[int, int]:
     return 0, 1
 
 
+def abort_launch(status: int) -> None:
+    """Ends a job in which this rank could not start MPI. MPICH's launcher would leave the others waiting."""
+    with suppress(KeyError, ValueError, OSError):
+        os.write(int(os.environ["PMI_FD"]), f"cmd=abort exitcode={status}\n".encode())
+
+
+def usable_cores() -> frozenset[int]:
+    return frozenset(
+        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    )
+
+
 class Ranks:
     """Collective operations on host data. Each gives the same bits on every rank."""
 
@@ -37,6 +50,7 @@ class Ranks:
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
         self.rank_on_node, self.size_on_node, self._first_on_node = 0, 1, 0
+        self._cores_on_node = [usable_cores()]  # of each rank
         self.is_cuda_aware = os.environ.get("GPUELASTO_CUDA_AWARE_MPI", "0") not in ("", "0")
         self.reductions = self.exchanges = self.bytes_exchanged = 0
         if communicator:
@@ -46,7 +60,9 @@ class Ranks:
             node = communicator.Split_type(MPI.COMM_TYPE_SHARED)
             self.rank_on_node, self.size_on_node = node.rank, node.size
             self._first_on_node = node.bcast(self.rank)
+            self._cores_on_node = node.allgather(usable_cores())
             node.Free()
+            self._failures = communicator.Dup()  # apart from the messages in which other ranks may be waiting
 
     @classmethod
     def world(cls) -> "Ranks":
@@ -72,10 +88,11 @@ class Ranks:
     def is_root(self) -> bool:
         return self.rank == 0
 
-    def share_of_cores(self, usable: int) -> int:
-        """All the usable cores if the launcher has bound this rank to some, or else an even share."""
-        is_bound = usable * self.size_on_node <= (os.cpu_count() or 1)
-        return usable if is_bound else max(1, usable // self.size_on_node)
+    def share_of_cores(self) -> int:
+        """Each core that this rank may use is divided among the ranks that may use it."""
+        mine = self._cores_on_node[self.rank_on_node]
+        share = sum(1 / sum(core in cores for cores in self._cores_on_node) for core in mine)
+        return max(1, int(share + 1e-9))
 
     def count_on_node(self, name: str) -> int:
         """How many ranks of this machine give the same name."""
@@ -127,6 +144,15 @@ class Ranks:
         for rank, found in enumerate(self.all_gather(failure)):
             if found:
                 raise failure if failure and rank == self.rank else found
+
+    def all_fail_within(self, seconds: float) -> bool:
+        """For a rank that has failed: whether all the others say so too."""
+        request, deadline = self._failures.Ibarrier(), time.monotonic() + seconds
+        while not request.Test():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.01)
+        return True
 
     def abort(self, status: int) -> None:
         """Ends every rank, after an error that the others cannot know of."""

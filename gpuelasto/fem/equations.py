@@ -44,7 +44,7 @@ class Equations:
             velocity_space, pressure_space = batches.velocity, batches.pressure
             flux = batches.bind(
                 group.material_program(
-                    "flux.cu", COMPRESSIBLE=group.material.compliance > 0, **self.stress_flags
+                    "flux.cu", False, COMPRESSIBLE=group.material.compliance > 0, **self.stress_flags
                 ),
                 "point_flux",
                 constants=group.material.constants,

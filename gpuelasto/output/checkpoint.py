@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from .folder import CHECKPOINT_NAME
 from .identity import first_change, is_same_mesh, mesh_identity, motion_settings
 from .journal import changing
 
-Arrays = dict[str, np.ndarray]
+Arrays = Mapping[str, np.ndarray]
 
 FORMAT_VERSION = 1
 
@@ -35,6 +36,30 @@ _ESSENTIAL = {
     ),
 }
 _SAME_TIME = 1e-6  # of a step, as in the case's own count of steps
+
+
+def _loaded(group: h5py.Group) -> Arrays:
+    return {name: values[...] for name, values in group.items()}
+
+
+class _OnDisk(Arrays):
+    """A group's arrays, each read when it is asked for."""
+
+    def __init__(self, path: Path, group: h5py.Group) -> None:
+        self._path, self._group, self._names = path, group.name, list(group)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        with self._path.open("rb") as raw, h5py.File(raw, "r") as file:
+            return file[self._group][name][...]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +91,8 @@ class Checkpoint:
                     group.create_dataset(key, data=values, fletcher32=values.size > 1)
 
     @classmethod
-    def read(cls, path: Path) -> "Checkpoint":
+    def read(cls, path: Path, lazily: bool = False) -> "Checkpoint":
+        """`lazily` holds no arrays and so checks none. The file must not change while they are used."""
         try:
             with path.open("rb") as raw, h5py.File(raw, "r") as file:
                 if (version := file.attrs["format_version"]) != FORMAT_VERSION:
@@ -77,7 +103,7 @@ class Checkpoint:
                 for group, names in _ESSENTIAL.items():
                     if missing := [name for name in names if name not in file[group]]:
                         raise ValueError(f"it has no {group}/{missing[0]}")
-                groups = ({key: values[...] for key, values in file[name].items()} for name in _GROUPS)
+                groups = (_OnDisk(path, file[name]) if lazily else _loaded(file[name]) for name in _GROUPS)
                 return cls(json.loads(file["settings"][()]), int(file.attrs["steps_per_frame"]), *groups)
         except InputError:
             raise

@@ -1,13 +1,15 @@
 import subprocess
 import sys
 import tracemalloc
+from types import SimpleNamespace
 
 import pytest
 from reference import CASES, reference_case
 
 import gpuelasto as ge
+from gpuelasto.backend import Ranks
 from gpuelasto.case import prepare
-from gpuelasto.stepping.memory import memory_bytes
+from gpuelasto.stepping.memory import estimate, memory_bytes, require_memory
 
 PEAK_OF_A_RUN = """
 import re, sys
@@ -35,3 +37,16 @@ def test_an_absurd_mesh_is_refused_before_anything_is_allocated():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100e6
+
+
+def test_more_ranks_do_not_shrink_the_coarse_levels(monkeypatch):
+    problem = prepare(reference_case("cantilever", solver__linear="amg"))
+    ranks, coarse = Ranks(), estimate(problem).coarse
+    monkeypatch.setattr(ranks, "all_gather", lambda item: [item])
+    ranks.size = 10**6
+    gpu = SimpleNamespace(name="cuda", memory_name="", scratch_bytes=0, available_bytes=lambda: 0.9 * coarse)
+    assert coarse > 27 * 72 * problem.mesh.corners.size  # the trilinear matrix alone
+    with pytest.raises(ge.SolveError, match="GPU memory"):
+        require_memory(problem, gpu, ranks)
+    gpu.available_bytes = lambda: 1.1 * coarse
+    require_memory(problem, gpu, ranks)

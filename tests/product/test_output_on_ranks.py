@@ -1,11 +1,14 @@
 """Under mpiexec: one result, one message, and no rank left waiting."""
 
+import json
 import sys
 
+import pytest
 from launcher import MPIEXEC, needs_mpiexec
-from product_support import ENDLESS, PROGRAM, assert_same_run, finish, run_arguments, run_block
+from product_support import BLOCK, ENDLESS, PROGRAM, assert_same_run, finish, run_arguments, run_block
 
 import gpuelasto as ge
+from gpuelasto.backend import Ranks
 
 pytestmark = needs_mpiexec
 
@@ -49,8 +52,76 @@ def test_an_error_that_the_root_cannot_know_of_ends_all_ranks(tmp_path):
     assert ge.open_result(tmp_path).history["step"][-1] == 5
 
 
-def test_without_mpi4py_there_is_one_clear_error(tmp_path):
-    script = "import sys, gpuelasto.cli; sys.modules['mpi4py'] = None; gpuelasto.cli.main()"
+@pytest.mark.parametrize(
+    ("module", "ranks", "status", "message"),
+    [
+        ("mpi4py", "01", 2, "mpi4py cannot be loaded"),
+        ("mpi4py", "1", 2, "rank 1: This run was started on 2 ranks"),
+        ("h5py", "1", 1, "import of h5py halted"),
+    ],
+)
+def test_a_missing_package_gives_one_message(tmp_path, module, ranks, status, message):
+    script = f"""
+import os, sys, gpuelasto.cli, gpuelasto.stopping
+gpuelasto.stopping._PATIENCE_SECONDS = {1 if ranks == "1" else 30}
+if os.environ["PMI_RANK"] in "{ranks}":
+    sys.modules["{module}"] = None
+gpuelasto.cli.main()
+"""
     ended = finish([MPIEXEC, "-n", "2", sys.executable, "-c", script, *run_arguments(tmp_path / "out")])
-    assert ended.returncode == 2
-    assert ended.stderr.count("mpi4py cannot be loaded") == 1 and not (tmp_path / "out").exists()
+    assert ended.returncode == status
+    assert ended.stderr.count(message) == 1 and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [("state.frame() and 1 / 0", "ZeroDivisionError"), ("ge.run('absent.toml')", "InputError: absent.toml")],
+    ids=["on the first rank", "on both"],
+)
+def test_an_uncaught_error_in_a_script_ends_all_ranks(mistake, message):
+    script = f"""
+import gpuelasto as ge, gpuelasto.stopping
+gpuelasto.stopping._PATIENCE_SECONDS = {1 if "/" in mistake else 30}
+for state in ge.Simulation({str(BLOCK)!r}, backend="cpu", threads=1):
+    {mistake}
+"""
+    ended = finish([MPIEXEC, "-n", "2", sys.executable, "-c", script])
+    assert ended.returncode == 1 and ended.stderr.count(message) == 1
+
+
+def test_a_rank_without_a_gpu_is_not_left_to_slow_the_others(tmp_path):
+    script = """
+import os, gpuelasto.cli, gpuelasto.backend as backend
+class Gpu(backend.CpuBackend):
+    name = "cuda"
+def open_gpu(rank, announce):
+    if rank == 1:
+        raise backend.BackendError("none")
+    return Gpu(1)
+backend.CudaBackend = open_gpu
+gpuelasto.cli.main()
+"""
+    ended = finish([MPIEXEC, "-n", "2", sys.executable, "-c", script, "run", BLOCK, "-o", tmp_path / "out"])
+    assert ended.returncode == 2 and ended.stderr.count("Rank 1 has no working GPU") == 1
+
+
+def test_other_commands_are_run_by_the_first_rank_alone():
+    ended = finish([MPIEXEC, "-n", "2", *PROGRAM, "check", BLOCK, "--json"])
+    assert ended.returncode == 0 and json.loads(ended.stdout)["patches"] == 1
+
+
+@pytest.mark.parametrize(
+    ("cores", "share"),
+    [
+        (4 * [range(16)], 4),
+        (2 * [range(32)] + 2 * [range(32, 64)], 16),
+        ([range(k, k + 6) for k in (0, 6, 12)], 6),
+        (3 * [range(9)], 3),
+        (3 * [range(2)], 1),
+    ],
+    ids=["unbound in a part of the node", "bound to sockets", "bound to cores", "thirds", "too many"],
+)
+def test_ranks_share_the_cores_that_they_may_use(cores, share):
+    ranks = Ranks()
+    ranks._cores_on_node = cores
+    assert ranks.share_of_cores() == share
