@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from ..errors import BackendError
-from .cache import cache_folder
+from .cache import cache_folder, sole_builder
 from .source import Source
 
 _MEND = (
@@ -57,7 +57,9 @@ class HostCompiler:
     def load(self, source: Source) -> ctypes.CDLL:
         path = self.library_path(source)
         if not _is_whole(path):
-            self._build(source, path)
+            with sole_builder(path):
+                if not _is_whole(path):
+                    self._build(source, path)
         return ctypes.CDLL(str(path))
 
     def _build(self, source: Source, path: Path) -> None:

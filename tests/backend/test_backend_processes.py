@@ -118,3 +118,12 @@ def test_two_first_runs_share_a_cache_that_serves_a_third_and_is_mended(start, t
         for path in binaries:
             os.truncate(path, int(kept * path.stat().st_size))
         assert output_of(start(name, INSTALL[name])).endswith(f"{name} 32.0\n")
+
+
+def test_runs_that_start_together_build_each_kernel_once(start, tmp_path):
+    counting, log = tmp_path / "counting", tmp_path / "builds"
+    counting.write_text(f'#!/bin/sh\ncase "$*" in *-shared*) echo >> {log};; esac\nexec g++ "$@"\n')
+    counting.chmod(0o755)
+    for process in [start("cpu", CXX=str(counting)) for _ in range(2)]:
+        assert output_of(process).endswith("cpu 32.0\n")
+    assert log.read_text().count("\n") == len(list(tmp_path.rglob("*.so"))) == 2

@@ -77,7 +77,7 @@ def test_new_and_old_knots_get_their_multiplicities(p, a, b, pressure, velocity)
     np.testing.assert_allclose(mesh.pressure.bases[0][0].knots, np.repeat(breaks, pressure))
     np.testing.assert_allclose(mesh.velocity.bases[0][0].knots, np.repeat(breaks, velocity))
     assert any("above mesh.degree" in note for note in mesh.notes) == (p == 1)
-    sizes = (mesh.element_count, mesh.velocity.size, mesh.pressure.size)
+    sizes = (mesh.element_count, mesh.velocity.size)
     assert count_mesh(Body([patch]), p, a, b, subdivisions=2) == sizes
 
 
@@ -99,7 +99,7 @@ def test_a_box_is_numbered_with_u_fastest():
 
 def test_an_absurd_mesh_is_counted_and_refused():
     cube = box([0, 0, 0], [1, 1, 1])
-    assert count_mesh(cube, 1, subdivisions=10**9) == (10**27, (2 * 10**9 + 1) ** 3, (10**9 + 1) ** 3)
+    assert count_mesh(cube, 1, subdivisions=10**9) == (10**27, (2 * 10**9 + 1) ** 3)
     with pytest.raises(InputError, match="Lower mesh.subdivisions"):
         build_mesh(cube, 1, subdivisions=10**9)
 

@@ -67,7 +67,7 @@ def test_doctor_notices_a_barrier_taken_out(gpu_device, monkeypatch):
     text, is_well = doctor.report()
     assert not is_well and "cuda  works" in text and "A trial run failed on the GPU: SolveError" in text
     assert re.findall(r"^(\w+) .* DISAGREES$", text, re.MULTILINE) == ["mode_product"]
-    assert re.search(r"^point_flux .* agrees$", text, re.MULTILINE)
+    assert re.search(r"^point_geometry .* agrees$", text, re.MULTILINE)
 
 
 def test_an_iteration_waits_once_and_no_vector_crosses_to_the_host(gpu, gpu_device):

@@ -57,6 +57,17 @@ inline double __longlong_as_double(long long x) { return virtual_gpu::same_bits<
 #include <math.h>
 #include <stddef.h>
 #include <string.h>
+template <class T>
+inline T atomicCAS(T* to, T expected, T x) {
+  const T old = *to;
+  if (old == expected) *to = x;
+  return old;
+}
+inline long long __double_as_longlong(double x) { return virtual_gpu::same_bits<long long>(x); }
+inline int __popc(unsigned x) { return __builtin_popcount(x); }
+inline int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
+inline float __int_as_float(int x) { return virtual_gpu::same_bits<float>(x); }
+inline int __float_as_int(float x) { return virtual_gpu::same_bits<int>(x); }
 #else
 extern "C" {
 double sqrt(double), cbrt(double), exp(double), expm1(double), log(double), log1p(double), sin(double),
