@@ -53,7 +53,8 @@ RUNS = {
     },
     **{f"column-gamma-{gamma:g}": _COLUMN.changed({"scheme.grad_div": gamma}) for gamma in COLUMN_GAMMAS},
     "propeller": _PROPELLER.changed(_FRAMES),
-    "propeller-fine": _PROPELLER.changed(_FRAMES, {"geometry.propeller": "fine"}),
+    # The paper shows nothing of the fine mesh after t = 28.5.
+    "propeller-fine": _PROPELLER.changed(_FRAMES, {"geometry.propeller": "fine", "time.end": 28.5}),
     "propeller-midpoint": _PROPELLER.changed(_MIDPOINT, _WHOLE_STEPS),
     "propeller-volume": _PROPELLER.changed(_VOLUME),
     "propeller-penalty": _PROPELLER.changed(_PENALTY),
