@@ -8,12 +8,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from .errors import GpuelastoError, InputError, SolveError
+from .launcher import launched_as
 from .version import __version__
 
 _INTERRUPTS = (signal.SIGINT, signal.SIGTERM)
@@ -74,11 +75,8 @@ def _program(
 
     Start with: gpuelasto run twisting-column
     """
-    if context.invoked_subcommand != "run":
-        from .backend.ranks import launched_as
-
-        if launched_as()[0] > 0:  # the first rank does it alone
-            raise typer.Exit
+    if context.invoked_subcommand != "run" and launched_as()[0] > 0:  # the first rank does it alone
+        raise typer.Exit
 
 
 @app.command()
@@ -235,20 +233,14 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="gpuelasto")
-    except GpuelastoError as error:
-        _fail(error)
-    except MemoryError:
-        _fail(SolveError("There is not enough memory. Use a coarser mesh, or a larger machine."))
+    except (GpuelastoError, MemoryError) as error:
+        from .stopping import exit_with
+
+        exit_with(error)
     finally:
         for number in _INTERRUPTS:
             signal.signal(number, signal.SIG_IGN)
         _drop_unwritable_output()
-
-
-def _fail(error: GpuelastoError) -> NoReturn:
-    from .stopping import exit_with
-
-    exit_with(error)
 
 
 def _drop_unwritable_output() -> None:

@@ -138,7 +138,8 @@ class FolderRecorder(Recorder):
             self._fields, self._framed_step = fields, int(kept[-1])
         self._write_description()
         if step == int(saved.state["step"]):
-            self._saved_step, self._before_short_step = step, saved.before_short_step
+            self._saved_step = step
+            self._before_short_step = saved.before_short_step if self._engine.ranks.is_root else {}
         else:
             self._save_checkpoint()
         self._on_root(lambda: frames.keep_first(len(kept)))

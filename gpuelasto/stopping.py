@@ -13,8 +13,8 @@ from types import TracebackType
 from typing import NoReturn
 
 from .backend import Ranks
-from .backend.ranks import abort_launch, launched_as
 from .errors import GpuelastoError, SolveError
+from .launcher import abort_launch, launched_as
 
 INTERRUPTED_STATUS = 130
 
@@ -70,25 +70,35 @@ def failing_together() -> Iterator[None]:
         try:
             yield
         except MemoryError as error:
-            detail = f" ({error})" if str(error) else ""
-            raise SolveError(
-                f"The run does not fit in memory{detail}. Use a coarser mesh, or more ranks."
-            ) from None
+            raise _out_of_memory(error) from None
     except (Exception, KeyboardInterrupt) as error:
         if not _is_shared_failure():
             _end_job(error)
         raise
 
 
-def exit_with(error: GpuelastoError) -> NoReturn:
+def exit_with(error: GpuelastoError | MemoryError) -> NoReturn:
     """Prints an error that has passed `failing_together`, or that came before MPI could start."""
+    if isinstance(error, MemoryError):
+        error = _out_of_memory(error)
     if not _has_started() and not _is_shared_failure():
         _end_job(error)
-    if launched_as()[0] == 0:
+    if _is_reporter():
         print(f"Error: {error}", file=sys.stderr)
-    else:
-        clock.sleep(_ROOTS_LEAD_SECONDS)
     sys.exit(error.exit_status)
+
+
+def _out_of_memory(error: MemoryError) -> SolveError:
+    detail = f" ({error})" if str(error) else ""
+    return SolveError(f"The run does not fit in memory{detail}. Use a coarser mesh, or more ranks.")
+
+
+def _is_reporter() -> bool:
+    """The first rank reports a shared error, and the others leave it time to."""
+    if launched_as()[0] > 0:
+        clock.sleep(_ROOTS_LEAD_SECONDS)
+        return False
+    return True
 
 
 @cache
@@ -99,10 +109,8 @@ def _watch_uncaught_errors() -> None:
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         if not _is_shared_failure():
             _end_job(error)
-        if world().is_root or not isinstance(error, GpuelastoError):
+        if not isinstance(error, GpuelastoError) or _is_reporter():
             usual(kind, error, trace)
-        else:
-            clock.sleep(_ROOTS_LEAD_SECONDS)
 
     sys.excepthook = hook
 

@@ -38,8 +38,8 @@ def main() -> None:
         )
         history, info = result.history, result.info
         iterations = int(history["linear_iterations"].sum())
-        peaks = ranks.gather(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-        halos = ranks.gather(ranks.bytes_exchanged / iterations)
+        peaks = ranks.all_gather(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+        halos = ranks.all_gather(ranks.bytes_exchanged / iterations)
     if ranks.is_root:
         later = slice(min(2, options.steps), None)  # the first step also builds the preconditioner
         figures = {

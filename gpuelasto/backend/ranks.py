@@ -3,37 +3,16 @@
 import os
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..errors import GpuelastoError, InputError
+from ..launcher import launched_as
 
 T = TypeVar("T")
-_HALO, _IN_TURN = 0, 1  # message tags
-
-# How the launchers of Open MPI, MPICH, MVAPICH and Slurm tell a process the job's size and its rank.
-_LAUNCHER_VARIABLES = (
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
-    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "PMIX_RANK"),
-)
-
-
-def launched_as() -> tuple[int, int]:
-    """(rank, size) according to the launcher, without starting MPI."""
-    for size, rank in _LAUNCHER_VARIABLES:
-        if os.environ.get(size, "").isdigit() and os.environ.get(rank, "").isdigit():
-            return int(os.environ[rank]), int(os.environ[size])
-    return 0, 1
-
-
-def abort_launch(status: int) -> None:
-    """Ends a job in which this rank could not start MPI. MPICH's launcher would leave the others waiting."""
-    with suppress(KeyError, ValueError, OSError):
-        os.write(int(os.environ["PMI_FD"]), f"cmd=abort exitcode={status}\n".encode())
+_HALO, _IN_TURN, _DIRECT = 0, 1, 2  # message tags
 
 
 def usable_cores() -> frozenset[int]:
@@ -110,12 +89,8 @@ class Ranks:
     def all_gather(self, item: T) -> list[T]:
         return self.communicator.allgather(item) if self.size > 1 else [item]
 
-    def gather(self, item: T) -> list[T]:
-        """Every rank's item on the root, and an empty list elsewhere."""
-        return (self.communicator.gather(item) or []) if self.size > 1 else [item]
-
     def in_turn(self, item: T) -> Iterator[T]:
-        """As `gather`, but the root holds one rank's item at a time. Every rank must iterate to the end."""
+        """The root gets every rank's item, and holds one at a time. Every rank must iterate to the end."""
         if self.is_root:
             yield item
             yield from (self.communicator.recv(source=rank, tag=_IN_TURN) for rank in range(1, self.size))
@@ -124,6 +99,13 @@ class Ranks:
 
     def broadcast(self, item: T) -> T:
         return self.communicator.bcast(item) if self.size > 1 else item
+
+    def send(self, array: np.ndarray, rank: int) -> None:
+        self.communicator.Send(array, rank, _DIRECT)
+
+    def receive(self, into: np.ndarray, rank: int) -> np.ndarray:
+        self.communicator.Recv(into, rank, _DIRECT)
+        return into
 
     def exchange(self, neighbours: Sequence[tuple[int, slice]], send: Any, receive: Any) -> None:
         """Swaps a slice of the buffers with each neighbour."""

@@ -179,9 +179,9 @@ class _Builder:
         raise UnknownName(f"unknown name {shown(name)}. {self._mend_for_name(name)}")
 
     def _mend_for_name(self, name: str) -> str:
-        allowed = self.names if self.allowed is None else self.allowed
-        if name in ("J", "I3") and self.allowed and "I1" in allowed:
+        if name in ("J", "I3") and "I1" in (self.allowed or ()):
             return "The energy is isochoric, so leave the volume out of it, and give a bulk_modulus."
+        allowed = self.names if self.allowed is None else self.allowed
         usable = [known for known, meaning in self.names.items() if meaning.variables <= set(allowed)]
         return f"{suggestion(name, [*usable, 'pi'])} New names go under [parameters]."
 

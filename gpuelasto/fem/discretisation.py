@@ -33,6 +33,10 @@ class DeviceMaterial:
     constants: Array
     flags: dict[str, int | bool | str]
 
+    @property
+    def is_compressible(self) -> bool:
+        return self.compliance > 0
+
     @classmethod
     def upload(cls, backend: Backend, material: Material, volume_penalty: float = 0.0) -> "DeviceMaterial":
         energy, modulus = material.device_energy(), material.shear_modulus

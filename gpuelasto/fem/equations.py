@@ -44,7 +44,7 @@ class Equations:
             velocity_space, pressure_space = batches.velocity, batches.pressure
             flux = batches.bind(
                 group.material_program(
-                    "flux.cu", False, COMPRESSIBLE=group.material.compliance > 0, **self.stress_flags
+                    "flux.cu", False, COMPRESSIBLE=group.material.is_compressible, **self.stress_flags
                 ),
                 "point_flux",
                 constants=group.material.constants,
@@ -62,7 +62,7 @@ class Equations:
                 velocity_space.interpolate("change", x_change),
                 pressure_space.interpolate("pressure", pressure),
             ]
-            if group.material.compliance:
+            if group.material.is_compressible:
                 stages.append(pressure_space.interpolate("pressure_change", pressure_change))
             integrate = [
                 velocity_space.integrate(momentum, "flux", slopes=True),

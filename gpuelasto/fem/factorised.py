@@ -17,17 +17,20 @@ class FactorisedPreconditioner:
         self, equations: Equations, tangent: Tangent, constraints: Constraints, dtype: DTypeLike
     ) -> None:
         self._equations, self._constraints, mesh = equations, constraints, equations.model.mesh
-        everything = np.arange(mesh.element_count)
-        nodes = self._nodes = mesh.velocity.element_nodes(everything)
-        velocities = unknowns_of(nodes).reshape(len(nodes), -1)
-        pressures = 3 * mesh.velocity.size + mesh.pressure.element_nodes(everything)
+        subdomain = equations.model.subdomain
+        elements = subdomain.elements
+        self._nodes = subdomain.velocity.element_nodes(elements)
+        velocities = unknowns_of(mesh.velocity.element_nodes(elements)).reshape(len(elements), -1)
+        pressures = 3 * mesh.velocity.size + mesh.pressure.element_nodes(elements)
         is_free = np.concatenate([constraints.is_free.ravel(), np.ones(mesh.pressure.size, bool)])
-        of_nodes = incidence(nodes, mesh.velocity.size)
+        of_nodes = incidence(self._nodes, len(subdomain.velocity.nodes))
         of_unknowns = incidence(np.hstack([velocities, pressures]), len(is_free))
+        of_unknowns.data &= is_free[of_unknowns.indices]
         for matrix in (of_nodes, of_unknowns):
+            matrix.eliminate_zeros()
             matrix.sum_duplicates()  # a collapsed element repeats nodes
-        self._elements_of_node = of_nodes.T.astype(float)
-        self._factorisation = Factorisation(tangent.matrix, of_unknowns, is_free, dtype)
+        self._mean_at_nodes = of_nodes.T.multiply(1 / np.maximum(of_nodes.sum(axis=0), 1)[:, None]).tocsr()
+        self._factorisation = Factorisation(tangent.matrix, of_unknowns, dtype)
         self.cost = self._factorisation.cost
 
     def build(self, out: Array, rhs: Array, diagonal: np.ndarray) -> Plan:
@@ -37,21 +40,15 @@ class FactorisedPreconditioner:
 
     def refresh(self) -> None:
         """Turns each node by the mean of the rotations that fit its elements best (Kabsch)."""
-        shapes = self._element_shapes()
-        if len(shapes):
-            left, _, right = np.linalg.svd(shapes.transpose(0, 2, 1) @ self._factorised_shape)
-            left[:, :, -1] *= np.linalg.det(left @ right)[:, None]
-            sums = self._elements_of_node @ (left @ right).reshape(-1, 9)
-            self._factorisation.set_rotations(
-                (sums / self._elements_of_node.sum(axis=1)[:, None]).reshape(-1, 3, 3)
-            )
+        left, _, right = np.linalg.svd(self._element_shapes().transpose(0, 2, 1) @ self._factorised_shape)
+        left[:, :, -1] *= np.linalg.det(left @ right)[:, None]
+        means = self._mean_at_nodes @ (left @ right).reshape(-1, 9)
+        self._factorisation.set_rotations(means.reshape(-1, 3, 3))
 
     def _element_shapes(self) -> np.ndarray:
-        """(element, node, 3), about each element's centre. Only the root has them."""
+        """(element, node, 3), about each element's centre."""
         self._equations.update_positions()
-        velocity = self._equations.model.layout.velocity
-        positions = velocity.collect(self._equations.loads.current).reshape(-1, 3)
-        if not len(positions):
-            return positions
-        shapes = positions[self._nodes]
+        model = self._equations.model
+        positions = model.backend.download(self._equations.loads.current)[: model.layout.velocity.size]
+        shapes = positions.reshape(-1, 3)[self._nodes]
         return shapes - shapes.mean(axis=1, keepdims=True)

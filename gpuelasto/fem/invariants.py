@@ -38,7 +38,7 @@ class Invariants:
         self._norms: list[Launch] = []
         for number, group in enumerate(model.groups):
             batches, space = group.batches, group.batches.velocity
-            is_compressible = group.material.compliance > 0
+            is_compressible = group.material.is_compressible
             program = group.material_program(
                 "invariants.cu", SCHEME=model.kernel_scheme, COMPRESSIBLE=is_compressible
             )

@@ -44,7 +44,7 @@ def weigh_compression(model: Discretisation, out: Array, displacement: Array, ve
     """∫ Q (1 − J) over compressible elements, or with `velocity` its rate, in `out`'s pressure part."""
     for number, group in enumerate(model.groups):
         batches, mass = group.batches, model.parts_of(number)[1]
-        if not group.material.compliance:
+        if not group.material.is_compressible:
             model.vectors.combine(mass, 0.0, mass)()
             continue
         compress = batches.bind(

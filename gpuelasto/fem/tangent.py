@@ -137,7 +137,7 @@ class _GroupTangent:
         ]
         self._to_pressure = Scatter(batches, tangent.pressure_pattern, pressure, pressure)
         self._compliance = None
-        if matrix.D and self._group.material.compliance:
+        if matrix.D and self._group.material.is_compressible:
             self._compliance, add = self._pressure_mass(matrix.D, 0.0)
             stages += [self._compliance, add]
         if tangent.laplacian and open_faces is not None:

@@ -8,34 +8,34 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import DTypeLike
 from scipy.linalg import get_lapack_funcs
 
-from .dissection import Front, dissect
+from .dissection import Dissection, Front
 
 _PIECE = 1 << 14  # indices that stay in the cache while they are used
 
 
 class Multifrontal:
-    """For matrices whose entries are at (`rows`, `columns`), all within elements of `incidence`.
+    """For a matrix of which this rank has the entries at (`rows`, `columns`), all within its elements.
 
-    Entries with a row or column of -1 are left out, and repeated ones add up.
+    Entries of unknowns that the dissection lacks are left out, and repeated ones add up.
     """
 
     def __init__(
-        self, incidence: sp.csr_array, rows: np.ndarray, columns: np.ndarray, dtype: DTypeLike = np.float64
+        self, tree: Dissection, rows: np.ndarray, columns: np.ndarray, dtype: DTypeLike = np.float64
     ) -> None:
-        self.order, self.fronts = dissect(incidence)
-        place = np.append(np.argsort(self.order), -1).astype(np.int32)
-        rows, columns = place[rows], place[columns]
-        # An entry is assembled in the front that eliminates the earlier of its two unknowns.
-        front_of = np.repeat(np.arange(len(self.fronts)), [front.end - front.start for front in self.fronts])
+        self._tree, self.fronts = tree, tree.fronts
+        rows, columns = tree.place[rows], tree.place[columns]
+        # An entry is assembled in the front that eliminates the earlier of its two unknowns, or at the
+        # latest in the top one of this rank's elements.
+        front_ends = [front.end for front in self.fronts[: self.fronts.index(tree.top_of_own)]]
+        front_of = np.searchsorted(front_ends, np.arange(len(tree.order)), side="right")
         owner = np.append(front_of, len(self.fronts)).astype(np.int32)[np.minimum(rows, columns)]
         by_front = np.argsort(owner, kind="stable").astype(np.int32)
         ends = np.searchsorted(owner[by_front], np.arange(len(self.fronts) + 1))
         self._entries, self._extensions = [], {}
-        local = np.zeros(len(place), np.int64)
+        local = np.zeros(len(tree.order), np.int64)
         for front, (low, high) in zip(self.fronts, itertools.pairwise(ends), strict=True):
             unknowns, sources = front.unknowns, by_front[low:high]
             local[unknowns] = np.arange(len(unknowns))
@@ -58,20 +58,20 @@ class Multifrontal:
         self._stack, self._dense = np.empty(most, dtype), np.empty(int((own + border).max()) ** 2, dtype)
         self._targets = np.empty(max(_PIECE, int(border.max())), np.int64)
 
-    def factorise(
-        self, values: np.ndarray, shift: np.ndarray
-    ) -> Iterator[tuple[Front, np.ndarray, np.ndarray, np.ndarray]]:
-        """Of the matrix plus diag(shift): each front with −F₂₁ G, G = F₁₁⁻¹ and −G F₁₂.
+    def factorise(self, values: np.ndarray) -> Iterator[tuple[Front, np.ndarray, np.ndarray, np.ndarray]]:
+        """Each front with −F₂₁ G, G = F₁₁⁻¹ and −G F₁₂. Every rank must iterate to the end.
 
         A singular F₁₁ gives G = 0.
         """
-        shift = shift[self.order]
+        tree = self._tree
         for front, (sources, places) in zip(self.fronts, self._entries, strict=True):
+            if front in tree.remote:
+                tree.ranks.receive(self._remainder(front), tree.remote[front])
+                continue
             own = front.end - front.start
             size = own + len(front.border)
             dense = self._dense[: size * size]
             dense[:] = 0
-            dense[: own * (size + 1) : size + 1] = shift[front.start : front.end]
             np.add.at(dense, places, values.take(sources))
             for child in front.children:
                 self._extend(dense, size, child)
@@ -85,6 +85,8 @@ class Multifrontal:
             np.matmul(dense[own:, :own], from_border, out=remainder)
             remainder += dense[own:, own:]
             yield front, dense[own:, :own] @ negated, inverse, from_border
+        if tree.parent is not None:
+            tree.ranks.send(self._remainder(self.fronts[-1]), tree.parent)
 
     def _remainder(self, front: Front) -> np.ndarray:
         """F₂₂ − F₂₁ G F₁₂, where it waits for the front's parent."""

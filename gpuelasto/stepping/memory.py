@@ -31,9 +31,9 @@ class Need(NamedTuple):
 
     device: float
     untouched: float  # the part of `device` that is allocated but seldom written
-    factors: float  # the part of `device` that only the root has
     coarse: float  # the part of `device` that every rank has whole
     host: float  # on the root
+    host_shared: float
     host_a_rank: float
 
 
@@ -56,10 +56,10 @@ def estimate(problem: Problem) -> Need:
     device: float = A * (9 * entry + 4) + 2 * B * (3 * entry + 4) + 12 * L + 8 * unknowns * vectors
     device += elements * (element_data(problem.quadrature) + 2 * (n**3 + m**3) ** 2 + 12 * (3 * n**3 + m**3))
     host = 8.0 * (5 + solutions_kept(unknowns)) * unknowns  # a checkpoint
-    factors = coarse = 0.0
+    fronts = coarse = 0.0
     if strategy.factorise:
-        factors = (4 if strategy.single_precision else 8) * factorisation_fill(problem)
-        host += 40 * (9 * A + 6 * B) + 2 * factorisation_fill(problem)  # the entries' places, and the fronts
+        device += (4 if strategy.single_precision else 8) * factorisation_fill(problem)
+        fronts = 40 * (9 * A + 6 * B) + 2 * factorisation_fill(problem)  # with the entries' places
     else:
         device += 60 * unknowns if strategy.tiles else elements * (8 * (n**6 + 2 * m**6) + 70 * n**3) + 12 * L
         if strategy.velocity_multigrid:
@@ -71,20 +71,13 @@ def estimate(problem: Problem) -> Need:
         device += elements * element_data(side)
         host += 220 * elements * side**3
     untouched = 16 * unknowns * max(0, restart - _USUAL_ITERATIONS)
-    return Need(
-        device + factors + coarse,
-        untouched,
-        factors,
-        coarse,
-        host,
-        _INTERPRETER + _MESH_A_NODE * velocity.size,
-    )
+    return Need(device + coarse, untouched, coarse, host, fronts, _INTERPRETER + _MESH_A_NODE * velocity.size)
 
 
 def memory_bytes(problem: Problem) -> int:
     """The peak of a run in one process on the CPU. On a GPU, most of it is the device's."""
     need = estimate(problem)
-    return round(need.device - need.untouched + need.host + need.host_a_rank)
+    return round(need.device - need.untouched + need.host + need.host_shared + need.host_a_rank)
 
 
 def admit(case: Case, backend: Backend | None, ranks: Ranks | None = None) -> Callable[[MeshCount], None]:
@@ -107,11 +100,10 @@ def admit(case: Case, backend: Backend | None, ranks: Ranks | None = None) -> Ca
 def require_memory(problem: Problem, backend: Backend, ranks: Ranks) -> None:
     need, mesh = estimate(problem), problem.mesh
     unknowns, is_host = mesh.unknowns, backend.name == "cpu"
-    shared = need.device - need.factors - need.coarse - is_host * need.untouched
-    # Ranks on the host draw on one memory, so there the root's factors count as shared.
-    factors = need.factors / ranks.size_on_node if is_host else need.factors * ranks.is_root
-    device = shared / ranks.size + factors + need.coarse + backend.scratch_bytes
-    on_host = need.host_a_rank - _INTERPRETER + need.host / ranks.size_on_node + is_host * device
+    shared = need.device - need.coarse - is_host * need.untouched
+    device = shared / ranks.size + need.coarse + backend.scratch_bytes
+    on_host = need.host / ranks.size_on_node + need.host_shared / ranks.size + need.host_a_rank - _INTERPRETER
+    on_host += is_host * device
     room = _room(backend, ranks)
     with ranks.together():
         _require(problem.case, unknowns, "memory", on_host, host_available_bytes() / ranks.size_on_node)

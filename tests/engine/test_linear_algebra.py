@@ -8,6 +8,7 @@ from reference import reference_case
 from gpuelasto.backend import Ranks, open_backend, run_plan
 from gpuelasto.case import prepare
 from gpuelasto.linalg.block_csr import BlockCsr
+from gpuelasto.linalg.dissection import Dissection
 from gpuelasto.linalg.distribution import Distribution, Numbering
 from gpuelasto.linalg.fgmres import Fgmres
 from gpuelasto.linalg.galerkin import Coarsening
@@ -127,16 +128,17 @@ def test_the_multifrontal_solution_matches_lapack(cpu):
     size = members.max() + 1
     incidence = sp.csr_array((np.ones(members.size), (np.repeat(np.arange(60), 45), members.ravel())))
     rows, columns = np.repeat(members, 45, axis=1).ravel(), np.tile(members, 45).ravel()
-    values, shift, rhs = random.normal(size=len(rows)), np.full(size, 25.0), random.normal(size=size)
-    solver = Multifrontal(incidence, rows, columns)
+    values, rhs = random.normal(size=len(rows)) + 12 * (rows == columns), random.normal(size=size)
+    tree = Dissection(incidence, Ranks())
+    solver = Multifrontal(tree, rows, columns)
     assert solver.stored < size**2 / 3
     vectors = Vectors(cpu)
     solution = vectors.upload(rhs)
-    substitution = Substitution(vectors, solver.fronts, solver.order, solution.size, np.float64)
-    for factors in solver.factorise(values, shift):
+    substitution = Substitution(vectors, tree, tree.order, tree.shares, np.float64)
+    for factors in solver.factorise(values):
         substitution.store(*factors)
     run_plan(substitution.solve(solution, solution))
-    dense = sp.coo_array((values, (rows, columns))).toarray() + np.diag(shift)
+    dense = sp.coo_array((values, (rows, columns))).toarray()
     np.testing.assert_allclose(solution[:size], np.linalg.solve(dense, rhs), atol=1e-13)
 
 

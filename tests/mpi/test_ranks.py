@@ -65,6 +65,22 @@ def test_the_reference_histories_and_the_energy_balance(tmp_path, name, ranks, s
         assert abs(history["energy_error"]).max() < tolerance * history["hamiltonian"].max()
 
 
+def test_a_shared_factorisation_matches_lapack_and_no_rank_holds_it_all():
+    command = [MPIEXEC, "-n", "5", sys.executable, TESTS / "mpi" / "shared_factorisation.py"]
+    found = json.loads(subprocess.check_output(command, timeout=300))
+    assert max(partition["error"] for partition in found.values()) < 1e-12
+    assert found["in order"]["largest share"] < 0.25
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["cantilever", "propeller", "column-grad-div"])
+def test_shared_factors_precondition_as_well_as_whole_ones(tmp_path, name):
+    options = ["--steps", "5", "--set", "solver.linear=direct"]
+    one, five = (run_on(ranks, name, tmp_path / str(ranks), *options) for ranks in (1, 5))
+    assert worst_difference(name, five, 5) < 1e-7
+    assert five["linear_iterations"].sum() <= 1.3 * one["linear_iterations"].sum()
+
+
 def test_ranks_need_about_as_many_iterations_as_one(tmp_path):
     options = ["--steps", "1", "--set", "mesh.subdivisions=[5,5,20]"]
     one, four = (run_on(ranks, "column", tmp_path / str(ranks), *options) for ranks in (1, 4))
@@ -93,7 +109,7 @@ ranks = Ranks.world()
 os.environ["CUDA_VISIBLE_DEVICES"] = "0" if ranks.rank < 2 else "0,1"
 gpu = open_backend("cuda", ranks=ranks)
 gpu.available_bytes = lambda: 600
-print(ranks.gather(_room(gpu, ranks)) or "", end="")
+print(list(ranks.in_turn(_room(gpu, ranks))) or "", end="")
 """
     command = [MPIEXEC, "-n", "3", sys.executable, "-c", script]
     printed = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(TESTS)}, timeout=300)
