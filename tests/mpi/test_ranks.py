@@ -81,6 +81,15 @@ def test_shared_factors_precondition_as_well_as_whole_ones(tmp_path, name):
     assert five["linear_iterations"].sum() <= 1.3 * one["linear_iterations"].sum()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["column", "propeller"])
+def test_ranks_resume_bit_for_bit(tmp_path, name):
+    unbroken = run_on(3, name, tmp_path / "unbroken", "--steps", "6")
+    run_on(3, name, tmp_path / "resumed", "--steps", "3")
+    resumed = run_on(3, name, tmp_path / "resumed", "--steps", "6", "--resume")
+    assert [column for column in unbroken if (resumed[column] != unbroken[column]).any()] == ["seconds"]
+
+
 def test_ranks_need_about_as_many_iterations_as_one(tmp_path):
     options = ["--steps", "1", "--set", "mesh.subdivisions=[5,5,20]"]
     one, four = (run_on(ranks, "column", tmp_path / str(ranks), *options) for ranks in (1, 4))
@@ -88,12 +97,18 @@ def test_ranks_need_about_as_many_iterations_as_one(tmp_path):
 
 
 @pytest.mark.xdist_group("gpu")
-@pytest.mark.parametrize("cuda_aware", ["0", "1"])
-def test_two_ranks_on_the_cuda_back_end_match_the_reference(tmp_path, monkeypatch, gpu_device, cuda_aware):
+@pytest.mark.parametrize(
+    ("cuda_aware", "linear"),
+    [("0", "amg"), ("1", "direct"), pytest.param("1", "amg", marks=pytest.mark.slow)],
+)
+def test_two_ranks_on_the_cuda_back_end_match_the_reference(
+    tmp_path, monkeypatch, gpu_device, cuda_aware, linear
+):
     if cuda_aware == "1" and not gpu_device.is_virtual:
         pytest.skip("PyPI's MPICH can read the virtual GPU's memory, and not a real one's")
     monkeypatch.setenv("GPUELASTO_CUDA_AWARE_MPI", cuda_aware)
-    history = run_on(2, "column", tmp_path, "--steps", "1", "--set", "output.every=0", backend="cuda")
+    options = ["--steps", "1", "--set", "output.every=0", "--set", f"solver.linear={linear}"]
+    history = run_on(2, "column", tmp_path, *options, backend="cuda")
     assert worst_difference("column", history, steps=1) < 1e-7
     assert abs(history["energy_error"]).max() < 1e-13 * history["hamiltonian"].max()
 
