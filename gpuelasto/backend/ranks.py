@@ -22,7 +22,7 @@ def usable_cores() -> frozenset[int]:
 
 
 class Ranks:
-    """Collective operations on host data. Each gives the same bits on every rank."""
+    """Messages between the ranks. A collective operation gives the same bits on every rank."""
 
     def __init__(self, communicator: Any = None) -> None:
         self.communicator = communicator
@@ -101,6 +101,7 @@ class Ranks:
         return self.communicator.bcast(item) if self.size > 1 else item
 
     def send(self, array: np.ndarray, rank: int) -> None:
+        self.bytes_exchanged += array.nbytes
         self.communicator.Send(array, rank, _DIRECT)
 
     def receive(self, into: np.ndarray, rank: int) -> np.ndarray:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from ..errors import InputError
 from ..geometry import Mesh, Space
-from ..linalg.dissection import bisect_graph
+from ..linalg.bisection import bisect_graph
 
 _CORE_FUNCTIONS = 60  # in one direction of a tile: a longer one costs more than its overlap saves
 

@@ -32,8 +32,10 @@ class Need(NamedTuple):
     device: float
     untouched: float  # the part of `device` that is allocated but seldom written
     coarse: float  # the part of `device` that every rank has whole
+    factors: float  # the part of `device` that a factorisation keeps
     host: float  # on the root
-    host_shared: float
+    entries: float  # on the host, for a factorisation: the matrix with its entries' places
+    fronts: float  # and the dense work
     host_a_rank: float
 
 
@@ -56,10 +58,11 @@ def estimate(problem: Problem) -> Need:
     device: float = A * (9 * entry + 4) + 2 * B * (3 * entry + 4) + 12 * L + 8 * unknowns * vectors
     device += elements * (element_data(problem.quadrature) + 2 * (n**3 + m**3) ** 2 + 12 * (3 * n**3 + m**3))
     host = 8.0 * (5 + solutions_kept(unknowns)) * unknowns  # a checkpoint
-    fronts = coarse = 0.0
+    factors = entries = fronts = coarse = 0.0
     if strategy.factorise:
-        device += (4 if strategy.single_precision else 8) * factorisation_fill(problem)
-        fronts = 40 * (9 * A + 6 * B) + 2 * factorisation_fill(problem)  # with the entries' places
+        fill = factorisation_fill(problem)
+        factors = (4 if strategy.single_precision else 8) * fill
+        entries, fronts = 40 * (9 * A + 6 * B), 2 * fill
     else:
         device += 60 * unknowns if strategy.tiles else elements * (8 * (n**6 + 2 * m**6) + 70 * n**3) + 12 * L
         if strategy.velocity_multigrid:
@@ -71,13 +74,22 @@ def estimate(problem: Problem) -> Need:
         device += elements * element_data(side)
         host += 220 * elements * side**3
     untouched = 16 * unknowns * max(0, restart - _USUAL_ITERATIONS)
-    return Need(device + coarse, untouched, coarse, host, fronts, _INTERPRETER + _MESH_A_NODE * velocity.size)
+    host_a_rank = _INTERPRETER + _MESH_A_NODE * velocity.size
+    return Need(device + coarse + factors, untouched, coarse, factors, host, entries, fronts, host_a_rank)
+
+
+def factorisation_a_rank(need: Need, ranks: int) -> tuple[float, float]:
+    """The most factors of a rank, and its mean dense work. The powers are a fit.
+
+    Neither falls as fast as the elements do, since each separator between ranks goes whole to one of them.
+    """
+    return need.factors / ranks ** (2 / 3), need.fronts / ranks ** (1 / 3)
 
 
 def memory_bytes(problem: Problem) -> int:
     """The peak of a run in one process on the CPU. On a GPU, most of it is the device's."""
     need = estimate(problem)
-    return round(need.device - need.untouched + need.host + need.host_shared + need.host_a_rank)
+    return round(need.device - need.untouched + need.host + need.entries + need.fronts + need.host_a_rank)
 
 
 def admit(case: Case, backend: Backend | None, ranks: Ranks | None = None) -> Callable[[MeshCount], None]:
@@ -100,10 +112,12 @@ def admit(case: Case, backend: Backend | None, ranks: Ranks | None = None) -> Ca
 def require_memory(problem: Problem, backend: Backend, ranks: Ranks) -> None:
     need, mesh = estimate(problem), problem.mesh
     unknowns, is_host = mesh.unknowns, backend.name == "cpu"
-    shared = need.device - need.coarse - is_host * need.untouched
-    device = shared / ranks.size + need.coarse + backend.scratch_bytes
-    on_host = need.host / ranks.size_on_node + need.host_shared / ranks.size + need.host_a_rank - _INTERPRETER
-    on_host += is_host * device
+    factors, fronts = factorisation_a_rank(need, ranks.size)
+    # Ranks on the CPU draw on one memory, so their factors count as shared evenly.
+    shared = need.device - need.coarse - (need.untouched if is_host else need.factors)
+    device = shared / ranks.size + need.coarse + (0 if is_host else factors) + backend.scratch_bytes
+    on_host = need.host / ranks.size_on_node + need.entries / ranks.size + fronts
+    on_host += need.host_a_rank - _INTERPRETER + is_host * device
     room = _room(backend, ranks)
     with ranks.together():
         _require(problem.case, unknowns, "memory", on_host, host_available_bytes() / ranks.size_on_node)

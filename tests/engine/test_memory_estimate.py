@@ -3,13 +3,19 @@ import sys
 import tracemalloc
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from reference import CASES, reference_case
 
 import gpuelasto as ge
 from gpuelasto.backend import Ranks
 from gpuelasto.case import prepare
-from gpuelasto.stepping.memory import estimate, memory_bytes, require_memory
+from gpuelasto.fem.partition import partition
+from gpuelasto.linalg.block_csr import incidence
+from gpuelasto.linalg.dissection import Dissection
+from gpuelasto.linalg.distribution import unknowns_of
+from gpuelasto.linalg.multifrontal import Multifrontal
+from gpuelasto.stepping.memory import estimate, factorisation_a_rank, memory_bytes, require_memory
 
 PEAK_OF_A_RUN = """
 import re, sys
@@ -50,3 +56,33 @@ def test_more_ranks_do_not_shrink_the_coarse_levels(monkeypatch):
         require_memory(problem, gpu, ranks)
     gpu.available_bytes = lambda: 1.1 * coarse
     require_memory(problem, gpu, ranks)
+
+
+def symbolic_factorisations(mesh, size):
+    """Each rank's, made in turn from the last: a rank hears only from later ones."""
+
+    def unknowns(elements):
+        velocities = unknowns_of(mesh.velocity.element_nodes(elements)).reshape(len(elements), -1)
+        pressures = 3 * mesh.velocity.size + mesh.pressure.element_nodes(elements)
+        return incidence(np.hstack([velocities, pressures]), mesh.unknowns)
+
+    elements_of, sent = np.bincount(unknowns(np.arange(mesh.element_count)).indices), {}
+    for rank, boxes in reversed(list(enumerate(partition(mesh, size)))):
+        ranks = SimpleNamespace(
+            rank=rank,
+            size=size,
+            sum=lambda _: elements_of,
+            send=lambda array, _, rank=rank: sent.update({rank: array}),
+            receive=lambda _, sender: sent[sender],
+        )
+        tree = Dissection(unknowns(np.concatenate([box.elements(mesh) for box in boxes])), ranks)
+        yield Multifrontal(tree, np.zeros(0, int), np.zeros(0, int))
+
+
+@pytest.mark.parametrize("size", [7, 16])
+def test_the_estimate_follows_a_factorisation_that_ranks_share_unevenly(size):
+    problem = prepare(reference_case("column", mesh__subdivisions=[12, 12, 12], solver__linear="direct"))
+    solvers = list(symbolic_factorisations(problem.mesh, size))
+    factors, fronts = factorisation_a_rank(estimate(problem), size)
+    assert 2 / 3 < factors / max(8 * solver.stored for solver in solvers) < 3 / 2
+    assert 1 / 2 < fronts / np.mean([solver._stack.nbytes + solver._dense.nbytes for solver in solvers]) < 2

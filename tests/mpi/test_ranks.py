@@ -99,7 +99,7 @@ def test_ranks_need_about_as_many_iterations_as_one(tmp_path):
 @pytest.mark.xdist_group("gpu")
 @pytest.mark.parametrize(
     ("cuda_aware", "linear"),
-    [("0", "amg"), ("1", "direct"), pytest.param("1", "amg", marks=pytest.mark.slow)],
+    [("0", "direct"), ("1", "amg"), pytest.param("0", "amg", marks=pytest.mark.slow)],
 )
 def test_two_ranks_on_the_cuda_back_end_match_the_reference(
     tmp_path, monkeypatch, gpu_device, cuda_aware, linear
