@@ -62,7 +62,7 @@ def estimate(problem: Problem) -> Need:
     if strategy.factorise:
         fill = factorisation_fill(problem)
         factors = (4 if strategy.single_precision else 8) * fill
-        entries, fronts = 40 * (9 * A + 6 * B), 2 * fill
+        entries, fronts = (12 + 2 * entry) * (9 * A + 6 * B), 2 * fill
     else:
         device += 60 * unknowns if strategy.tiles else elements * (8 * (n**6 + 2 * m**6) + 70 * n**3) + 12 * L
         if strategy.velocity_multigrid:
