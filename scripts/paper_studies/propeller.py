@@ -60,9 +60,9 @@ def stress(workspace: Workspace) -> None:
     motion = [[Snapshot(f"t = {time:g}", frame_at(results["coarse"], time)) for time in row] for row in rows]
     workspace.save(draw_bodies(motion, "pressure", height=4.6, **_CAMERA), "propeller-pressure")
 
-    # Runs that end before the paper's times are compared at their last two frames.
+    # The paper's two times, or as near to them as the runs have got.
     shared = reduce(np.intersect1d, (result.frame_times for result in results.values()))[1:]
-    times = [17.5, 28.5] if shared[-1] >= 28.5 else shared[-2:]
+    times = [17.5, min(28.5, shared[-1])] if shared[-1] > 17.5 else shared[-2:]
     meshes = [
         [Snapshot(f"{mesh}, t = {time:g}", frame_at(result, time)) for time in times]
         for mesh, result in results.items()
