@@ -101,13 +101,14 @@ BY_LANE(sinh) BY_LANE(cosh) BY_LANE(tanh) BY_LANE_2(pow) BY_LANE_2(atan2)
 
 // The functions that every quadrature point needs are written on whole vectors.
 
+// The instruction is named, because a compiler may drop its built-in function for it, and <immintrin.h> is slow to read.
 DEVICE Real sqrt(Real x) {
-#if defined(__AVX__) && HOST_LANES == 4
-  return Real(__builtin_ia32_sqrtpd256(x.v));
+#if (defined(__AVX__) && HOST_LANES == 4) || (defined(__AVX512F__) && HOST_LANES == 8)
+  asm("vsqrtpd %0, %0" : "+x"(x.v));
 #else
   EACH_LANE x.v[lane] = __builtin_sqrt(x.v[lane]);
-  return x;
 #endif
+  return x;
 }
 DEVICE Real rsqrt(Real x) { return 1 / sqrt(x); }
 DEVICE Real fabs(Real x) { return Real((Doubles)((Integers)x.v & 0x7fffffffffffffffLL)); }
