@@ -38,7 +38,9 @@ def symmetric(seed):
 @each_tissue
 @pytest.mark.parametrize("seed", range(4))
 def test_stress_and_moduli_are_the_energys_derivatives(cpu, name, seed):
-    strain, X, Y = 0.15 * seed * symmetric(seed) + 0.01 * np.eye(3)[0] * np.eye(3), symmetric(9), symmetric(8)
+    # Not even seed 0 is at a kink: its fibre is just taut, and its sheet just slack.
+    strain = 0.15 * seed * symmetric(seed) + np.diag([0.01, -0.005, 0])
+    X, Y = symmetric(9), symmetric(8)
     C, found = mp.eye(3) + mp.matrix(strain), response(cpu, name, strain, X)
 
     def along(x, y):
@@ -102,7 +104,11 @@ def custom(text, **keys):
     ("keys", "message"),
     [
         (GUCCIONE, r"fibre: is missing"),
-        (HEART | {"fibre": ALONG_X}, r"sheet: is missing"),
+        (HEART | {"fibre": ALONG_X}, r"sheet: is missing, and `a_s` acts along it"),
+        (HEART | {"fibre": ALONG_X, "a_s": 0}, r"sheet: is missing, and `a_fs` acts along it"),
+        (HEART | {"fibre": ALONG_X, "a_s": None}, r"a_s: is missing"),
+        (HEART | {"fibre": ALONG_X, "b_s": None}, r"b_s: is missing"),
+        (HEART | {"fibre": ALONG_X, "switch": "soft"}, r"switch: .* not a known choice"),
         (GUCCIONE | {"fibre": [0, 0, "1 - 1"]}, r"fibre: has zero length"),
         (GUCCIONE | {"fibre": [1, 0]}, r"fibre: must have 3 values"),
         (GUCCIONE | {"fibre": [1, 0, "t"]}, r"fibre\[2\]: cannot depend on t"),

@@ -1,5 +1,7 @@
 """Runs with fibres, active stress and viscosity."""
 
+from pathlib import Path
+
 import mpmath as mp
 import numpy as np
 import pytest
@@ -73,6 +75,18 @@ def test_a_bar_pulled_along_its_fibres(name, keys):
         (y,) = fsolve(lambda y: float(mp.diff(energy, (1.15, y[0]), (0, 1))), 0.93, xtol=1e-13)
         force = float(mp.diff(energy, (1.15, y), (1, 0)))
     assert (rows["grip_fx"][1], rows["tip_uy"][1]) == pytest.approx((force, y - 1), rel=1e-9)
+
+
+def test_short_fibres_bear_nothing():
+    rows = history(ge.load_case(Path(__file__).parents[1] / "faults/short-fibres.toml", ["output.every=0"]))
+
+    def energy(x, y):
+        return TISSUES["heart"][1](mp.diag([x**2, y**2, (x * y) ** -2]), *map(mp.matrix, np.eye(3)[:2]))
+
+    with mp.workdps(30):
+        y = brentq(lambda y: float(mp.diff(energy, (0.9875, y), (0, 1))), 0.99, 1.02, xtol=1e-15)
+        force = float(mp.diff(energy, (0.9875, y), (1, 0)))
+    assert force < 0 and rows["grip_fx"][-1] == pytest.approx(force, rel=1e-7)
 
 
 def test_a_turned_body_with_turned_fibres_gives_the_turned_answer(tmp_path):

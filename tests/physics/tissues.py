@@ -10,7 +10,7 @@ GUCCIONE = {"model": "guccione", "c": 2, "b_f": 8, "b_t": 2, "b_fs": 4}
 ARTERY = {"model": "holzapfel-gasser-ogden", "mu": 0.8, "k1": 5, "k2": 3, "dispersion": 0.1}
 HEART = {"model": "holzapfel-ogden", "a": 0.059, "b": 8.023, "a_f": 18.472, "b_f": 16.026}
 HEART |= {"a_s": 2.481, "b_s": 11.12, "a_fs": 0.216, "b_fs": 11.436}
-FIRM_HEART = HEART | {"a": 4}  # which is stable where the fibres are short
+FIRM_HEART = HEART | {"a": 4}
 TYPED = "0.3*(l1^3 + l2^3 + l3^3) + exp(0.2*I1*I4 + 0.1*(I5 - I6)^2 + 0.1*I2*I7) + 2*max(I4 - 1, 0)^2 + I8^2"
 
 
@@ -42,13 +42,17 @@ def artery(C, *families):
     return 0.4 * (trace(C) - 3) + sum(5 * mp.expm1(3 * max(e, 0) ** 2) / 6 for e in strains)
 
 
-def heart(C, f, s):
+def heart(C, f, s, switch=lambda I4: int(I4 > 1)):
     def part(suffix, x):
         return HEART["a" + suffix] / (2 * HEART["b" + suffix]) * mp.expm1(HEART["b" + suffix] * x)
 
     stretches = {"_f": between(f, C, f), "_s": between(s, C, s)}
-    fibres = sum(part(i, (I4 - 1) ** 2) / (1 + mp.exp(-100 * (I4 - 1))) for i, I4 in stretches.items())
+    fibres = sum(part(i, (I4 - 1) ** 2) * switch(I4) for i, I4 in stretches.items())
     return part("", trace(isochoric(C)) - 3) + fibres + part("_fs", between(f, C, s) ** 2)
+
+
+def smooth_heart(C, f, s):
+    return heart(C, f, s, lambda I4: 1 / (1 + mp.exp(-100 * (I4 - 1))))
 
 
 def typed(C, f, s):
@@ -67,6 +71,7 @@ TISSUES = {
     "guccione": (GUCCIONE | {"fibre": ALONG_X}, guccione),
     "artery": (ARTERY | {"fibre": ALONG_X, "second_fibre": ASLANT}, artery),
     "heart": (HEART | {"fibre": ALONG_X, "sheet": [0, 1, 0]}, heart),
+    "smooth heart": (HEART | {"fibre": ALONG_X, "sheet": [0, 1, 0], "switch": "smooth"}, smooth_heart),
     "typed": ({"model": "custom", "energy": TYPED, "fibre": ALONG_X, "sheet": ASLANT}, typed),
 }
 
