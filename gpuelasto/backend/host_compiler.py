@@ -32,6 +32,8 @@ _FLAGS = [
 ]
 # Interleaves a kernel's long chains of arithmetic, which Clang does unasked.
 _GCC_FLAGS = ["-fschedule-insns", "-fsched-pressure"]
+# GCC 12's vectoriser crashes on the code of some energies. A second try leaves it out, and the scheduler too.
+_GCC_SAFE_FLAGS = ["-fno-tree-vectorize", "-fno-schedule-insns"]
 _C_TYPES = {"float64": "double", "float32": "float", "int32": "int", "int64": "Offset"}
 
 
@@ -71,14 +73,9 @@ class HostCompiler:
         """Builds aside and renames, so that a run never sees another's half-written library."""
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             built = Path(folder) / path.name
-            result = subprocess.run(
-                [*self._command, "-x", "c++", "-", "-o", str(built)],
-                input=source.text + _launchers(source),
-                capture_output=True,
-                encoding="utf-8",
-                errors="replace",
-                start_new_session=True,  # Ctrl-C is for the run, which then stops in order
-            )
+            result = self._compile(source, built, [])
+            if "internal compiler error" in result.stderr:
+                result = self._compile(source, built, _GCC_SAFE_FLAGS)
             if result.returncode:
                 lines = [line for line in result.stderr.splitlines() if "error" in line][:5]
                 raise BackendError(
@@ -89,6 +86,17 @@ class HostCompiler:
             library = built.read_bytes()
             built.write_bytes(library + hashlib.sha256(library).digest())
             built.replace(path)
+
+    def _compile(self, source: Source, library: Path, flags: list[str]) -> subprocess.CompletedProcess[str]:
+        return subprocess.run(
+            [*self._command, *flags, "-x", "c++", "-", "-o", str(library)],
+            input=source.text + _launchers(source),
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            env=os.environ | {"LC_ALL": "C"},  # The messages are searched for English words.
+            start_new_session=True,  # Ctrl-C is for the run, which then stops in order
+        )
 
 
 def find_compiler(lanes: int | None = None) -> HostCompiler:

@@ -96,7 +96,7 @@ class _Binder:
             directions.append(DirectionField(self.mesh, source))
             with selecting(self.case, f"{key}.{name}"), self.judging(f"{key}.{name}", plain(value)):
                 directions[-1].check(regions, self.quadrature)
-        if isinstance(material, HolzapfelOgden):
+        if isinstance(material, HolzapfelOgden) and material.sheet is not None:
             some = next(chunks_of(self.mesh, regions, self.quadrature))
             cosines = np.abs((directions[0].at(*some) * directions[1].at(*some)).sum(axis=2))
             if (angle := np.degrees(np.arccos(min(np.median(cosines), 1)))) < 90 - _ASKEW:

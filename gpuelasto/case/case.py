@@ -18,7 +18,7 @@ from .curves import Curve
 from .definitions import resolve
 from .obstacles import Contact
 from .overrides import LISTS_OF_TABLES, assign
-from .settings import CONTACT_FIELDS, FIBRE_FIELDS, FIELDS, Output, Scheme, Solver, Time
+from .settings import AUTO, CONTACT_FIELDS, FIBRE_FIELDS, FIELDS, Output, Scheme, Solver, Time
 from .shapes import Geometry, MeshOptions
 from .toml_text import write_toml
 
@@ -141,4 +141,7 @@ class Case(Table):
 
     def to_toml(self) -> str:
         """A case file that loads to an equal case, with defaults filled in and paths absolute."""
-        return write_toml(plain(self))
+        tables = plain(self)
+        if self.scheme.volume_penalty == AUTO and AUTO in self._scope.names:
+            del tables["scheme"]["volume_penalty"]  # Written out, it would be read as that parameter.
+        return write_toml(tables)

@@ -6,8 +6,9 @@ from typing import Annotated
 from pydantic import BeforeValidator
 
 from ..expressions.messages import Mistake
+from ..schema.parameters import current_scope
 from ..schema.table import Table
-from ..schema.values import Count, NonNegative, Positive, between, integer, option, several
+from ..schema.values import Count, NonNegative, Positive, between, integer, non_negative, option, several
 
 MAX_STEPS = 10**9
 FIELDS = ("displacement", "velocity", "pressure", "von_mises", "cauchy_stress", "J")
@@ -24,6 +25,21 @@ _SCHEMES_THAT_USE = {
 }
 
 
+class _Keyword(str):
+    """A word that is known not to stand for the case's parameter of that name."""
+
+
+AUTO = _Keyword("auto")
+
+
+def _volume_penalty(value: object) -> float | str:
+    scope = current_scope.get()
+    is_parameter = scope is not None and type(value) is str and value.strip() in scope.names
+    if isinstance(value, str) and value.strip().lower() == AUTO and not is_parameter:
+        return AUTO
+    return non_negative(value)
+
+
 class Scheme(Table):
     """The rule that takes a step."""
 
@@ -32,7 +48,7 @@ class Scheme(Table):
     name: Annotated[str, BeforeValidator(option(*_DYNAMIC, "static"))] = "energy-momentum"
     rho_infinity: Annotated[float, BeforeValidator(between(0, 1))] = 0.5
     grad_div: NonNegative = 0.0
-    volume_penalty: NonNegative = 0.0
+    volume_penalty: Annotated[float | str, BeforeValidator(_volume_penalty)] = AUTO
     algorithmic_stress: Annotated[str, BeforeValidator(option("gonzalez", "scaled", "coaxial"))] = "gonzalez"
     enhancement_tolerance: NonNegative = 1e-10
 

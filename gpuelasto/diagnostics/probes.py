@@ -20,9 +20,8 @@ class Probes:
         )
         self._vectors = _interpolation(layout.velocity, 3, nodes, shapes[..., None])
         self._pressures = _interpolation(layout.pressure, 1, pressure_nodes, pressure_shapes[..., None])
-        self._penalty = model.scales.penalty[
-            model.scales.element_material[[probe.element for probe in probes]]
-        ]
+        moduli = np.array([penalty.shown for penalty in model.scales.penalties])
+        self._penalty = moduli[model.scales.element_material[[probe.element for probe in probes]]]
         self._gradients = None
         if self._penalty.any():
             slopes = np.array([mesh.gradients_at(p.element, p.xi, model.problem.quadrature) for p in probes])

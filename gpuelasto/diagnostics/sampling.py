@@ -158,6 +158,7 @@ class FieldSampler:
             displacement=sweep.gradient(self._fields.displacement),
             velocity=sweep.vector(self._fields.velocity),
             pressure=sweep.scalar(self._fields.pressure),
+            shown_penalty=block.material.penalty.shown,
             items=self._items,
             fields=fields.values,
         )

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from ..backend import Array, Backend
 from ..materials import Material
+from ..materials.volume_penalty import VolumePenalty
+
+_NO_PENALTY = VolumePenalty()
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,7 @@ class DeviceMaterial:
     compliance: float
     directions: int
     is_steep: bool
+    penalty: VolumePenalty
     constants: Array
     flags: dict[str, int | bool | str]
 
@@ -22,7 +26,9 @@ class DeviceMaterial:
         return self.compliance > 0
 
     @classmethod
-    def upload(cls, backend: Backend, material: Material, volume_penalty: float = 0.0) -> "DeviceMaterial":
+    def upload(
+        cls, backend: Backend, material: Material, penalty: VolumePenalty = _NO_PENALTY
+    ) -> "DeviceMaterial":
         energy, modulus = material.device_energy(), material.shear_modulus
         compliance = 1 / material.bulk_modulus if material.bulk_modulus else 0.0
         flags: dict[str, int | bool | str] = {
@@ -32,11 +38,11 @@ class DeviceMaterial:
             "ENERGY_BODY": energy.body,
             "ENERGY_CANCELS": energy.cancels,
             "USES_I2": energy.uses_i2,
-            "VOLUME_PENALTY": volume_penalty > 0,
+            "VOLUME_PENALTY": penalty.form,
             "DIRECTIONS": 0,
         }
-        numbers = [material.density, modulus, compliance, volume_penalty * modulus]
-        numbers += [material.mean_shear_modulus, *energy.constants]
+        numbers = [material.density, modulus, compliance, material.mean_shear_modulus]
+        numbers += [penalty.at_rest, penalty.growth, 1 / penalty.bound, *energy.constants]
         if fibres := energy.fibres:
             numbers += fibres.constants.tolist()
             flags |= {
@@ -52,6 +58,7 @@ class DeviceMaterial:
             compliance,
             len(material.directions),
             energy.is_steep,
+            penalty,
             backend.upload(numbers),
             flags,
         )

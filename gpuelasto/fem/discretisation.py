@@ -37,8 +37,10 @@ class Discretisation:
         self.positions = self.vectors.upload(self.mesh.positions[velocity.nodes])
         self.scales = Scales(problem)
         self.kernel_scheme = _KERNEL_SCHEMES[self.case.scheme.name]
-        penalty = self.case.scheme.volume_penalty
-        self.materials = [DeviceMaterial.upload(backend, each, penalty) for each in self.case.material]
+        self.materials = [
+            DeviceMaterial.upload(backend, material, penalty)
+            for material, penalty in zip(self.case.material, self.scales.penalties, strict=True)
+        ]
         self.blocks = self.blocks_for(problem.rule, self.subdomain.elements)
 
     @staticmethod

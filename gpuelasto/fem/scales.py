@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..case import Problem
+from ..materials.volume_penalty import VolumePenalty
 from .iterate import Factors
 
 
@@ -20,7 +21,12 @@ class Scales:
         self._viscosity = np.array([material.viscosity / 2 for material in materials])  # in shear
         self._branches = [material.prony or () for material in materials]
         self.compliance = np.array([1 / (material.bulk_modulus or np.inf) for material in materials])
-        self.penalty = scheme.volume_penalty * np.array([material.shear_modulus for material in materials])
+        step = problem.case.time.step
+        self.penalties = [
+            VolumePenalty.of(material, scheme.volume_penalty, step, scheme.name == "static")
+            for material in materials
+        ]
+        self.penalty = np.array([penalty.modulus_at_rest for penalty in self.penalties])
         self.volume, self.inverse_square_width, area = mesh.element_sizes()
         self.roughness = (mesh.velocity.degree + 1) ** 2 * self.inverse_square_width
         (mass, stiffness), (pressure_mass, _) = (

@@ -16,6 +16,7 @@ class TangentSweep(Sweep):
         super().__init__(block)
         self.inputs, self._scheme = inputs, scheme
         self.slots = ALL_SLOTS if block.velocity.is_rational and not slopes_alone else SLOPES
+        self.first_slot = len(ALL_SLOTS) - len(self.slots)
         self.pairs = slot_pairs(self.slots, self.slots) | slot_pairs(VALUE, VALUE)  # that A has
         self.items = 9 * self.pairs.bit_count()
         self.coefficients = block.scratch("A", self.items)

@@ -25,6 +25,7 @@ COSINE = variable("cosine")
 class FibreEnergy:
     """The body assigns W.value, and each W.gradient[k] and W.hessian[k][l] whose bit is set."""
 
+    formula: Expression
     body: str
     constants: np.ndarray
     measures: int  # bit k
@@ -40,7 +41,7 @@ class FibreEnergy:
             if not (curvature := differentiate(outputs[f"W.gradient[{k}]"], MEASURES[m])).is_zero:
                 outputs[f"W.hessian[{k}][{m}]"] = outputs[f"W.hessian[{m}][{k}]"] = curvature
                 couplings |= 1 << len(MEASURES) * k + m | 1 << len(MEASURES) * m + k
-        return cls(*device_code(outputs), sum(1 << k for k in used), couplings, whole_stretch)
+        return cls(energy, *device_code(outputs), sum(1 << k for k in used), couplings, whole_stretch)
 
 
 def exponential(a: float, b: float, x: Expression) -> Expression:

@@ -34,7 +34,8 @@ _SCHUR_VISCOSITY_WITH_NODES_ALONE = 0.7  # a sixth fewer iterations on the colum
 
 
 def lacks_bulk_stiffness(case: Case) -> bool:
-    return case.scheme.volume_penalty < 1
+    penalty = case.scheme.volume_penalty
+    return not isinstance(penalty, str) and penalty < 1
 
 
 class BlockPreconditioner:

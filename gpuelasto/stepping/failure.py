@@ -58,7 +58,7 @@ def _mends(case: Case, failure: NotConverged, time: float, J_min: float) -> list
         "solver.max_splits above 0": case.solver.max_splits == 0,
         "a larger solver.max_iterations": isinstance(failure, OutOfIterations),
         'solver.linear = "direct"': may_be_linear,
-        "scheme.volume_penalty = 10": J_min < 0.7 and not case.scheme.volume_penalty,
+        'scheme.volume_penalty = "auto"': J_min < 0.7 and not isinstance(case.scheme.volume_penalty, str),
         "a finer mesh there": True,
         "a dynamic scheme, if the body is unstable because it has passed its limit load": is_static,
         "gentler loads": not is_static,

@@ -75,7 +75,7 @@ class Statics:
             force = self._form.applied_force(replace(solution, factors=factors, time=time))
             works.append(plain.request_dot(force, increment))
         self._model.vectors.combine(self._mean_rate, 0.5, start.solved, 0.5, solution.unknown)()
-        of_step = self._form.request_step(replace(solution, mean_rate=self._mean_rate))
+        of_step = self._form.request_step(replace(solution, base=start.solved, mean_rate=self._mean_rate))
         size_of_forces = plain.request_norm(end.arrays["force"])
 
         after, integrals, (first, last, *of_loads) = reached(), of_step(), [each() for each in works]

@@ -39,14 +39,16 @@ class VolumeWatch:
         low, high = totals.J_min, totals.J_max
         if self._has_warned or not self._keeps_volume or _TRUSTED_J[0] <= low <= high <= _TRUSTED_J[1]:
             return []
-        # The penalty is a multiple of the shear modulus, and fibres may be far stiffer than that.
-        case, self._has_warned = self._problem.case, True
-        stiffening = max(each.mean_shear_modulus / each.shear_modulus for each in case.material)
-        penalty = 10 * max(case.scheme.volume_penalty, 10 ** round(np.log10(stiffening)))
+        self._has_warned = True
+        if isinstance(self._problem.case.scheme.volume_penalty, str):
+            advice = (
+                "This happens where the stress is singular, as at a bonded edge, or the mesh is too coarse."
+            )
+        else:
+            advice = 'Set scheme.volume_penalty = "auto", or refine the mesh.'
         return [
             f"At t = {time:g}, J runs from {low:.3g} to {high:.3g} at single points, where it "
-            "should be 1. Stresses there are not to be trusted. "
-            f"Set scheme.volume_penalty = {penalty:g}, or refine the mesh."
+            f"should be 1. Stresses there are not to be trusted. {advice}"
         ]
 
     def save(self) -> dict[str, np.ndarray]:

@@ -14,14 +14,16 @@ KERNEL(clear_added_stress, int first, In<Real> geometry, Out<Real> added_stress)
 // `directions` has `direction_items` at a point, which may be none.
 KERNEL(point_fields, int first, In<Real> geometry, In<double> constants, In<Real> directions, int direction_items,
        In<Real> added_stress, In<Real> reference, In<Real> displacement, In<Real> velocity, In<Real> pressure,
-       int items, Out<Real> fields) {
+       double shown_penalty, int items, Out<Real> fields) {
   FOR_POINTS(point) {
     const Material material = material_at(point, first, constants, directions);
     const Matrix H = point.gradient(displacement), F = plus_identity(H);
     const Real J = determinant(F), p = point.scalar(pressure);
-    const Matrix piola = F * (material(strain(H)).stress + point.in(added_stress, 6).read<Symmetric>(0));
+    const Matrix piola = F * (material.unpenalised(strain(H)).stress + point.in(added_stress, 6).read<Symmetric>(0));
     Symmetric cauchy;
     FOR(I, 6) cauchy[I] = dot(piola[row_of(I)], F[column_of(I)]) / J;
+    const Real of_penalty = shown_penalty ? -shown_penalty * log(J) / J : Real(0);
+    FOR(k, 3) cauchy[k] -= of_penalty;
 
     const AtPoint<Real> out = point.in(fields, items);
     out.write(0, point.vector(reference));
@@ -30,7 +32,7 @@ KERNEL(point_fields, int first, In<Real> geometry, In<double> constants, In<Real
     out[9] = p;
     out[10] = J;
     out.write(11, cauchy);
-    out[17] = VOLUME_PENALTY ? -material.penalty() * log(J) / J : Real(0);
+    out[17] = of_penalty;
     if (items == FIBRE_ITEM) continue;
 
     Real stretch = 1;

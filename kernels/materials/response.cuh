@@ -5,6 +5,7 @@
 #include "materials/energy_near_rest.cuh"
 #include "materials/moduli.cuh"
 #include "materials/spectral.cuh"
+#include "materials/volume_penalty.cuh"
 #if BY_INVARIANTS
 #include "materials/by_invariants.cuh"
 #elif BY_STRETCHES
@@ -20,28 +21,36 @@ DEVICE Response isochoric_response(const Symmetric&, const double*) { return {};
 struct Material {
   const double* constants;
   Fibres fibres;
+  Real pressure = 0, pressure_change = 0;  // which only a compressible material's volume penalty reads
+
   DEVICE double density() const { return constants[0]; }
   DEVICE double shear_modulus() const { return constants[1]; }
   DEVICE double compliance() const { return constants[2]; }  // 1 / bulk modulus
-  DEVICE double penalty() const { return constants[3]; }     // k μ, in G += k μ (ln J)² / 2
-  DEVICE double mean_shear_modulus() const { return constants[4]; }
+  DEVICE double mean_shear_modulus() const { return constants[3]; }
+  DEVICE VolumePenalty penalty() const {
+    return {constants[4], constants[5], constants[6], compliance() * pressure, compliance() * pressure_change};
+  }
+  DEVICE const double* own_constants() const { return constants + 7; }
 
-  DEVICE Response operator()(const Symmetric& D) const { return completed(isochoric_response(D, constants + 5), D); }
+  DEVICE Response operator()(const Symmetric& D) const { return penalty().added_to(unpenalised(D), D); }
+  DEVICE Real energy(const Symmetric& D) const { return penalty().added_to(unpenalised_energy(D), D); }
 
-  DEVICE Real energy(const Symmetric& D) const {
+  DEVICE Response unpenalised(const Symmetric& D) const { return completed(isochoric_response(D, own_constants()), D); }
+
+  DEVICE Real unpenalised_energy(const Symmetric& D) const {
 #if BY_STRETCHES
     Response response = {};
-    response.energy = isochoric_energy(D, constants + 5);
+    response.energy = isochoric_energy(D, own_constants());
     return completed(response, D).energy;
 #else
-    return (*this)(D).energy;
+    return unpenalised(D).energy;
 #endif
   }
 
-  // Adds all but the isotropic, isochoric part.
+  // Adds to the isotropic, isochoric part.
   DEVICE Response completed(Response response, const Symmetric& D) const {
 #if DIRECTIONS
-    add_fibre_response(response, D, fibres, constants + 5 + ISOTROPIC_CONSTANTS, mean_shear_modulus());
+    add_fibre_response(response, D, fibres, own_constants() + ISOTROPIC_CONSTANTS, mean_shear_modulus());
 #endif
 #if CONVENTIONAL_TENSOR
     const Spectrum spectrum = decompose(D);
@@ -49,14 +58,6 @@ struct Material {
       const Symmetric axis = dyad(spectrum.vectors[a]);
       response.moduli.add_outer((contract(response.stress, axis) / (1 + spectrum.values[a])) * axis, axis);
     }
-#endif
-#if VOLUME_PENALTY
-    const Real log_J = 0.5 * log_determinant(D, determinant_excess(D), trace(D) > 3);
-    const Symmetric C_inverse = inverse(plus_identity(D));
-    response.energy += 0.5 * penalty() * log_J * log_J;
-    response.stress = response.stress + (penalty() * log_J) * C_inverse;
-    response.moduli.add_outer(Real(0.5 * penalty()) * C_inverse, C_inverse);
-    response.moduli.add_sandwich(-penalty() * log_J, C_inverse);
 #endif
     return response;
   }

@@ -128,6 +128,13 @@ def test_each_schemes_tangent(cpu, scheme):
     assert tangent_error(cpu, 1, material=[NEO_HOOKEAN], scheme=scheme) < 1e-8
 
 
+@pytest.mark.parametrize("scheme", ["energy-momentum", "generalized-alpha", "static"])
+def test_the_tangent_of_the_penalty_on_the_bulk_law_with_an_active_stress(cpu, scheme):
+    """The bulk modulus is so low that the penalty's modulus is levelling off."""
+    material = NEO_HOOKEAN | {"bulk_modulus": 12, "fibre": [1, 2, 0], "active_stress": "5*t"}
+    assert tangent_error(cpu, 1, material=[material], scheme={"name": scheme}) < 1e-8
+
+
 def test_the_tangent_of_loads_supports_and_compliance_on_a_curved_body(cpu):
     error = tangent_error(
         cpu,

@@ -62,7 +62,7 @@ def test_a_straying_J_is_pointed_out_where_it_cannot_be_real(bulk_modulus, warns
     swollen = {"displacement": ["0.6*X", 0, 0]}
     result = run(compressible(bulk_modulus, initial=swollen, time={"step": 1e-4, "end": 2e-4}))
     assert result.history["J_max"][-1] > 1.5
-    assert sum("scheme.volume_penalty = 10" in note for note in result.info["notes"]) == warns
+    assert sum("are not to be trusted" in note for note in result.info["notes"]) == warns
 
 
 def test_the_reported_pressure_includes_the_penalty():

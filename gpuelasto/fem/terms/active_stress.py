@@ -11,7 +11,7 @@ from ..integrals import Integrals
 from ..iterate import Inputs
 from ..tangent_sweep import TangentSweep
 from .added_stress import AddedStress, Shown
-from .elasticity import STRESS_TANGENT_ITEMS, motion
+from .elasticity import motion
 
 
 class ActiveStress(AddedStress):
@@ -31,27 +31,46 @@ class ActiveStress(AddedStress):
     def add_integrands(self, sweep: Sweep, inputs: Inputs) -> None:
         if self.acts_on(sweep.block):
             momentum = sweep.integrand(sweep.block.velocity)
-            self._launch(sweep, "active_flux", inputs.time, **motion(sweep, inputs), momentum=momentum)
+            self._launch_at(sweep, "active_flux", inputs, momentum=momentum)
 
     def add_moduli(self, sweep: TangentSweep, stress_tangent: Array) -> None:
-        self._launch(
-            sweep, "add_active_stress", sweep.inputs.time, items=STRESS_TANGENT_ITEMS, stress=stress_tangent
-        )
+        self._launch_at(sweep, "active_moduli", sweep.inputs, stress_tangent=stress_tangent)
+
+    def add_coefficients(self, sweep: TangentSweep) -> None:
+        if self.acts_on(sweep.block) and sweep.block.material.penalty.is_on_bulk_law:
+            gradient = sweep.coupling["gradient"]
+            self._launch_at(
+                sweep, "active_coupling", sweep.inputs, first_slot=sweep.first_slot, gradient=gradient
+            )
 
     def add_to_frame(self, sweep: Sweep, shown: Shown, stress: Array) -> None:
-        self._launch(sweep, "add_active_stress", shown.time, items=6, stress=stress)
+        self._launch(sweep, "add_active_stress", shown.time, stress=stress)
 
     def measure_step(self, integrals: Integrals) -> None:
         for sweep in integrals.sweeps:
             if self.acts_on(block := sweep.block):
-                self._launch(
+                self._launch_at(
                     sweep,
                     "active_power",
-                    integrals.inputs.time,
-                    **motion(sweep, integrals.inputs),
+                    integrals.inputs,
+                    pressure_change=sweep.scalar(integrals.inputs.change[1]),
                     batches=block.count,
                     totals=integrals.table(block.count, ("supply", "supply_spread")),
                 )
+
+    def _launch_at(self, sweep: Sweep, kernel: str, inputs: Inputs, **arguments: Any) -> None:
+        """A kernel that is evaluated at an iterate."""
+        material = sweep.block.material
+        self._launch(
+            sweep,
+            kernel,
+            inputs.time,
+            penalty_factor=material.penalty.per_active_stress,
+            compliance=material.compliance,
+            **motion(sweep, inputs),
+            pressure=sweep.scalar(inputs.pressure),
+            **arguments,
+        )
 
     def _launch(self, sweep: Sweep, kernel: str, time: float, **arguments: Any) -> None:
         model, block = self.model, sweep.block

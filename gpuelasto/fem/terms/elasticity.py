@@ -23,8 +23,6 @@ class Elasticity(Term):
             "point_flux",
             **self._stress_arguments(sweep, inputs),
             pressure_rate=inputs.pressure_rate,
-            pressure=sweep.scalar(inputs.pressure),
-            pressure_change=sweep.scalar(inputs.change[1]) if block.material.is_compressible else None,
             momentum=sweep.integrand(block.velocity),
             mass=sweep.integrand(block.pressure),
         )
@@ -33,12 +31,9 @@ class Elasticity(Term):
         block, inputs = sweep.block, sweep.inputs
         stress_tangent = block.scratch("stress_tangent", STRESS_TANGENT_ITEMS)
         is_conventional = self.model.case.solver.elasticity_tensor == "conventional"
-        sweep.launch(
-            self._stress_program(sweep, "fem/terms/elasticity_moduli.cu", is_conventional),
-            "point_moduli",
-            **self._stress_arguments(sweep, inputs),
-            stress_tangent=stress_tangent,
-        )
+        of_material = self._stress_program(sweep, "fem/terms/elasticity_moduli.cu", is_conventional)
+        arguments = self._stress_arguments(sweep, inputs)
+        sweep.launch(of_material, "point_moduli", **arguments, stress_tangent=stress_tangent)
         for term in self.added:
             if term.acts_on(block):
                 term.add_moduli(sweep, stress_tangent)
@@ -53,6 +48,10 @@ class Elasticity(Term):
             coefficients=sweep.coefficients,
         )
         self._add_pressure_blocks(sweep, program)
+        if block.material.penalty.is_on_bulk_law:
+            sweep.launch(
+                of_material, "penalty_coupling", **arguments, first_slot=sweep.first_slot, **sweep.coupling
+            )
 
     def measure_state(self, integrals: Integrals) -> None:
         for sweep in integrals.sweeps:
@@ -93,9 +92,15 @@ class Elasticity(Term):
         )
 
     def _stress_arguments(self, sweep: Sweep, inputs: Inputs) -> dict[str, Array]:
-        tolerance = self.model.case.scheme.enhancement_tolerance
-        material = {"constants": sweep.block.material.constants, "directions": sweep.block.directions}
-        return {**material, "tolerance": tolerance, **motion(sweep, inputs)}
+        material = sweep.block.material
+        return {
+            "constants": material.constants,
+            "directions": sweep.block.directions,
+            "tolerance": self.model.case.scheme.enhancement_tolerance,
+            **motion(sweep, inputs),
+            "pressure": sweep.scalar(inputs.pressure),
+            "pressure_change": sweep.scalar(inputs.change[1]) if material.is_compressible else None,
+        }
 
 
 def motion(sweep: Sweep, inputs: Inputs) -> dict[str, Array]:

@@ -33,9 +33,11 @@ DEVICE void enhance(const AtPoint<Real>& out, const Material& material, Real ene
 
 // Results wait in memory as soon as they are known, which keeps the kernel within its registers.
 KERNEL(point_moduli, int first, In<Real> geometry, In<double> constants, In<Real> directions, double du_dx,
-       double tolerance, In<Real> base, In<Real> unknown, Out<Real> stress_tangent) {
+       double tolerance, In<Real> base, In<Real> unknown, In<Real> pressure, In<Real> pressure_change,
+       Out<Real> stress_tangent) {
   FOR_POINTS(point) {
-    const Material material = material_at(point, first, constants, directions);
+    const Material material = under_pressure(material_at(point, first, constants, directions), point, pressure,
+                                             DISCRETE_GRADIENT ? pressure_change : nullptr);
     const AtPoint<Real> out = point.in(stress_tangent, STRESS_TANGENT_ITEMS);
     const Motion motion = {point.gradient(base), point.gradient(unknown), du_dx};
     if (DISCRETE_GRADIENT) {
@@ -48,6 +50,45 @@ KERNEL(point_moduli, int first, In<Real> geometry, In<double> constants, In<Real
       enhance(out.again(), material, energy_change, Dm, tolerance);
     } else {
       store(out, material(strain(motion.H())));
+    }
+  }
+}
+
+// What a volume penalty that depends on the pressure adds to B, C and D. See `respond` in elasticity_flux.cu.
+KERNEL(penalty_coupling, int first, In<Real> geometry, In<double> constants, In<Real> directions, double du_dx,
+       double tolerance, In<Real> base, In<Real> unknown, In<Real> pressure, In<Real> pressure_change,
+       int first_slot, Out<Real> gradient, Out<Real> divergence, Out<Real> compliance) {
+  if (VOLUME_PENALTY == ON_BULK_LAW) FOR_POINTS(point) {
+    const Material material = under_pressure(material_at(point, first, constants, directions), point, pressure,
+                                             DISCRETE_GRADIENT ? pressure_change : nullptr);
+    const VolumePenalty penalty = material.penalty();
+    const Motion motion = {point.gradient(base), point.gradient(unknown), du_dx};
+    const Real weight = material.compliance() * point.volume() * point.pressure_scale();
+    const auto add = [&](Real* coefficients, const Matrix& piola) {
+      const AtPoint<Real> out = point.in(coefficients, 3 * (SLOTS - first_slot));
+      for (int s = first_slot; s < SLOTS; s++) out.add(3 * (s - first_slot), piola * (weight * point.map(s)));
+    };
+
+    // The mass equation takes the tension where the step ends.
+    const Symmetric D0 = strain(motion.H0), Z = motion.Z();
+    const Symmetric D1 = DISCRETE_GRADIENT ? D0 + Z + Z : strain(motion.H());
+    const Response end = material.unpenalised(D1);
+    const Symmetric at_end = penalty.tension_gradient(end, D1, penalty.compression + penalty.half_change);
+    if (SCHEME != COLLOCATION) {
+      add(divergence, (DISCRETE_GRADIENT ? motion.F1() : motion.F()) * at_end);
+      point.in(compliance, 1)[0] *= 1 - material.compliance() * penalty.modulus_at(end.energy, D1);
+    }
+
+    // The stress changes with the pressure by the tension's gradient, or by its discrete gradient.
+    if (DISCRETE_GRADIENT) {
+      const Real at_start = penalty.compression - penalty.half_change;
+      const Real change = penalty.tension(end.energy, D1, at_start) -
+                          penalty.tension(material.unpenalised_energy(D0), D0, at_start);
+      const Symmetric T = penalty.tension_gradient(material.unpenalised(D0 + Z), D0 + Z, at_start);
+      const Enhancement enhancement(material.shear_modulus(), change, T, D0 + Z, Z, tolerance);
+      add(gradient, motion.F() * (ENHANCEMENT == SCALED ? T : T + enhancement.beta * enhancement.M));
+    } else {
+      add(gradient, motion.F() * at_end);
     }
   }
 }
