@@ -19,15 +19,12 @@ import numpy as np
 from ..errors import BackendError, GpuelastoError
 from .base import Backend, Traffic
 from .cache import cache_folder
+from .cuda_versions import INSTALL_ADVICE, advice_on_nvrtc, check_driver, check_gpu, cuda_major, load_nvrtc
 from .graphs import GraphQueue, Replay
 from .launches import Array, Call, Kernel
 from .source import Source
 
 NVRTC_OPTIONS = ("--std=c++17",)
-INSTALL_ADVICE = (
-    'Install the extra for your driver: pip install ".[cuda13]", '
-    'or ".[cuda12]" for a V100 or an older driver.'
-)
 _OUT_OF_MEMORY, _STUB_LIBRARY, _NO_DEVICE, _NOT_SUPPORTED = 2, 34, 100, 801  # CUDA's errors
 _NULL = np.uintp(0)  # not every CuPy makes a null pointer of None
 _STAGING_BYTES = 4 << 20
@@ -58,13 +55,17 @@ class CudaBackend(Backend):
         self._queue = GraphQueue(self._launch_plainly, self._capture)
         self._staged = 0  # bytes of `_staging` that queued copies may still read
         try:
+            check_driver(self._cupy)
             count = self._cupy.cuda.runtime.getDeviceCount()
             self._device = self._cupy.cuda.Device(None if device is None else device % count)
             self._device.use()
             capability = self._device.compute_capability
+            check_gpu(self._cupy, capability)
             total = self._device.mem_info[1]
             # The instances of a partitioned GPU have one bus address, and the variable tells them apart.
             self.memory_name = f"{self._device.pci_bus_id} {os.environ.get('CUDA_VISIBLE_DEVICES', '')}"
+        except BackendError:
+            raise
         except Exception as error:
             raise _no_gpu(_first_line(error)) from error
         self.min_blocks = 4 * self._cupy.cuda.runtime.deviceGetAttribute(
@@ -182,7 +183,8 @@ class CudaBackend(Backend):
             self.check()
         except Exception as error:
             raise BackendError(
-                f"The cuda back end cannot run a kernel on this GPU ({_first_line(error)}). {INSTALL_ADVICE}"
+                f"The cuda back end cannot run a kernel on this GPU ({_first_line(error)}). "
+                + advice_on_nvrtc(self._cupy)
             ) from error
         self.traffic = Traffic()  # the counts are of the caller's work, as on the CPU
 
@@ -292,6 +294,7 @@ def import_cupy() -> Any:
             import cupy
     except Exception as error:
         raise _no_cupy(_first_line(error)) from error
+    load_nvrtc(cuda_major(cupy))
     return cupy
 
 
@@ -337,7 +340,7 @@ def _no_cupy(reason: str) -> BackendError:
 def _no_gpu(reason: str) -> BackendError:
     return BackendError(
         f"The cuda back end found no working GPU ({reason}). "
-        "Check the driver with nvidia-smi, or use --backend cpu."
+        "Check the driver with nvidia-smi: one for CUDA 12 needs the extra cuda12. Or use --backend cpu."
     )
 
 

@@ -9,7 +9,8 @@ from typing import Any
 
 from ..errors import BackendError
 from .cache import cache_folder
-from .cuda import INSTALL_ADVICE, NVRTC_OPTIONS, compile_error, import_cupy
+from .cuda import NVRTC_OPTIONS, compile_error, import_cupy
+from .cuda_versions import INSTALL_ADVICE
 from .source import Source
 
 # CuPy adds these to a RawModule's own options. Flushing to zero affects single precision alone.

@@ -13,6 +13,8 @@ class Device:
     reverse: bool = False  # run blocks, and the threads of each, last to first
     is_swift: bool = False  # modules loaded from now on run as in swift.py
     count: int = 1  # of GPUs. They draw on one memory, but a kernel reaches only its own GPU's allocations.
+    capability: int = 80  # as in sm_80
+    driver_version: int = 13000  # of the newest CUDA that the driver supports, as 1000 major + 10 minor
     memory_bytes: int = 4 << 30
     allocated_bytes: int = 0  # includes what CuPy's pool keeps for reuse
     can_capture: bool = True  # or else the driver fails to make any graph

@@ -1,8 +1,12 @@
 """Makes CuPy call Python objects in place of CUDA. Only this process's memory is changed, and no file.
 
-CuPy 14.2 links the runtime statically, so each of its functions is overwritten with a jump. It opens the
-driver with `ctypes.CDLL`, so it is handed a look-alike. A cubin does not hold its source, so that is noted as
-it passes through CuPy's compiler.
+From 14.3, CuPy takes the address of each CUDA function from a capsule of `cuda.bindings` as it is imported,
+so the capsules are pointed elsewhere first.
+
+Up to 14.2 it links the runtime statically, so each of those functions is overwritten with a jump.
+It opens the driver with `ctypes.CDLL`, so it is handed a look-alike.
+
+A cubin does not hold its source, so that is noted as it passes through CuPy's compiler.
 """
 
 import atexit
@@ -34,10 +38,28 @@ _callbacks: dict[int, Any] = {}  # by the address that jumps to each
 
 
 def import_cupy_on(runtime: Runtime, driver: Driver) -> None:
-    for name, address in _runtime_functions().items():
-        _redirect(address, runtime, name, driver)
     atexit.register(_stop_calling_python)
+    extension = _runtime_extension()
+    if b"cuda.bindings.cyruntime" in extension.read_bytes():
+        _redirect_capsules("cuda.bindings.cyruntime", runtime, driver)
+        _redirect_capsules("cuda.bindings.cydriver", driver, driver)
+    else:
+        _import_with_static_runtime(extension, runtime, driver)
+    _note_sources(importlib.import_module("cupy.cuda.compiler"), driver)
 
+
+def _redirect_capsules(module: str, api: Runtime | Driver, driver: Driver) -> None:
+    set_pointer = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_size_t)(
+        ("PyCapsule_SetPointer", ctypes.pythonapi)
+    )
+    for name, capsule in importlib.import_module(module).__pyx_capi__.items():
+        if re.match(r"cu(da)?[A-Z]", name) and name not in _WORK_WITHOUT_GPU:
+            set_pointer(capsule, _new_function(api, name, driver))
+
+
+def _import_with_static_runtime(extension: Path, runtime: Runtime, driver: Driver) -> None:
+    for name, address in _runtime_functions(extension).items():
+        _redirect(address, runtime, name, driver)
     look_alike, open_library = _DriverLibrary(driver), ctypes.CDLL
 
     def open_any(name: str | None, *rest: Any, **options: Any) -> Any:
@@ -47,7 +69,6 @@ def import_cupy_on(runtime: Runtime, driver: Driver) -> None:
         import cupy
 
         cupy.cuda.driver.moduleUnload(0)  # the first call looks up all the driver's functions
-    _note_sources(cupy.cuda.compiler, driver)
 
 
 class _DriverLibrary:
@@ -55,8 +76,7 @@ class _DriverLibrary:
         self._driver = driver
 
     def __getattr__(self, name: str) -> Any:
-        address = allocate_poisoned(_JUMP_BYTES)
-        _redirect(address, self._driver, name, self._driver)
+        address = _new_function(self._driver, name, self._driver)
         setattr(self, name, ctypes.CFUNCTYPE(ctypes.c_int)(address))
         return getattr(self, name)
 
@@ -74,19 +94,30 @@ def _note_sources(compiler: Any, driver: Driver) -> None:
     compiler._compile_with_cache_cuda = noting
 
 
-def _runtime_functions() -> dict[str, int]:
-    """The addresses of the CUDA runtime's functions inside CuPy's extension module."""
+def _runtime_extension() -> Path:
     package = importlib.util.find_spec("cupy_backends")
     if package is None or package.origin is None:
         raise RuntimeError('The virtual GPU needs CuPy: pip install ".[test]"')
     (path,) = Path(package.origin).parent.glob("cuda/api/runtime.*.so")
+    return path
+
+
+def _runtime_functions(path: Path) -> dict[str, int]:
+    """The addresses of the CUDA runtime's functions inside CuPy's extension module."""
     listing = subprocess.check_output(["nm", "--print-size", "--no-sort", path], text=True)
     found = re.findall(r"^(\w+) (\w+) [tT] (cuda[A-Z]\w+|PyInit_runtime)$", listing, re.MULTILINE)
     offsets = {name: int(offset, 16) for offset, size, name in found if int(size, 16) >= _JUMP_BYTES}
     if "cudaMalloc" not in offsets:
-        raise RuntimeError("The virtual GPU needs CuPy 14.2's wheel for Linux x86-64")
+        raise RuntimeError("The virtual GPU needs CuPy's wheel for Linux x86-64")
     base = _address(ctypes.CDLL(str(path)).PyInit_runtime) - offsets.pop("PyInit_runtime")
     return {name: base + offset for name, offset in offsets.items() if name not in _WORK_WITHOUT_GPU}
+
+
+def _new_function(api: Runtime | Driver, name: str, driver: Driver) -> int:
+    """The address of a jump into Python, which can be overwritten when the interpreter stops."""
+    address = allocate_poisoned(_JUMP_BYTES)
+    _redirect(address, api, name, driver)
+    return address
 
 
 def _redirect(address: int, api: Runtime | Driver, name: str, driver: Driver) -> None:

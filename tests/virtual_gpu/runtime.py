@@ -13,15 +13,15 @@ from .device import Device
 from .memory import Memory, allocate_poisoned, free_poisoned
 from .streams import LEGACY, Streams, Work
 
-# By cudaDeviceAttr. It is a small sm_80 device, so that small meshes fill it.
+# By cudaDeviceAttr. It is a small device, so that small meshes fill it.
 _ATTRIBUTES = {
     1: 1024,  # threads of a block
     8: 48 << 10,  # shared memory of a block
     10: 32,  # threads of a warp
     16: 4,  # multiprocessors
-    75: 8,  # compute capability, major
-    76: 0,  # and minor
 }
+_CAPABILITY_MAJOR = 75
+_CAPABILITY_MINOR = 76
 _NON_BLOCKING = 1  # cudaStreamNonBlocking
 _BUS_ADDRESS = b"0000:01:00.0\0"
 # By cudaMemcpyKind: whether the source and the target are on the device. Other kinds go by the addresses.
@@ -55,10 +55,12 @@ class Runtime:
         self._device.current = number
 
     def cudaDriverGetVersion(self, version: Pointer) -> None:
-        store(version, 13000, ctypes.c_int)
+        store(version, self._device.driver_version, ctypes.c_int)
 
     def cudaDeviceGetAttribute(self, value: Pointer, attribute: Int) -> None:
-        store(value, _ATTRIBUTES.get(attribute, 0), ctypes.c_int)
+        major, minor = divmod(self._device.capability, 10)
+        attributes = _ATTRIBUTES | {_CAPABILITY_MAJOR: major, _CAPABILITY_MINOR: minor}
+        store(value, attributes.get(attribute, 0), ctypes.c_int)
 
     def cudaDeviceGetPCIBusId(self, text: Pointer, length: Int) -> None:
         ctypes.memmove(text, _BUS_ADDRESS, min(length, len(_BUS_ADDRESS)))
