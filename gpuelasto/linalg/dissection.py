@@ -1,4 +1,4 @@
-"""The symbolic part of a multifrontal factorisation: nested dissection of the elements, by METIS.
+"""The symbolic part of a multifrontal factorisation: nested dissection of the elements.
 
 Each rank dissects its own elements. The ranks' parts are then joined in pairs, as the mesh was halved, and
 the first rank of a pair eliminates what the two share.

@@ -77,7 +77,7 @@ def partition(mesh: RefinedBody, parts: int) -> list[BoxPart]:
 
 
 def _patch_order(mesh: RefinedBody) -> list[int]:
-    """METIS halves the patches again and again, cutting through as few element corners as it can."""
+    """Halves the patches again and again, cutting through as few element corners as it can."""
     corners, sizes = mesh.corners, np.diff(mesh.patch_start)
     patch = np.repeat(np.arange(len(sizes)), np.diff(corners.first_slot))
     touches = sp.csr_array((np.ones(len(patch), np.int32), (patch, corners.slot_nodes)))
