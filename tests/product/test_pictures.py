@@ -165,7 +165,9 @@ def test_fields_and_their_components(result):
 def test_the_slider_changes_the_frame(result):
     require_graphics(with_window=False)
     scene = scene_with_slider(Surface(result.folder, Look()), off_screen=True)
-    body, slider = scene.plotter.meshes[0], scene.plotter.widgets.slider_widgets[0]
+    body = scene.plotter.meshes[0]
+    widgets = getattr(scene.plotter, "widgets", scene.plotter)  # older PyVista keeps them on the plotter
+    slider = widgets.slider_widgets[0]
     assert body.bounds[1] > 1.19
     slider.GetRepresentation().SetValue(0.03)
     slider.InvokeEvent("InteractionEvent")
