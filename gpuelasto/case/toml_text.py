@@ -10,13 +10,13 @@ from .overrides import LISTS_OF_TABLES
 
 # Any character beyond ASCII but a space or a curly quote.
 _LETTER = r"[^\x00-\x7f\s\u200b\u2018-\u201f]"
-_WORD = rf"(?<![\w-])[A-Za-z0-9_-]*+{_LETTER}(?:[\w-]|{_LETTER})*+"
+_WORD = rf"(?<![\w-])[A-Za-z0-9_-]*{_LETTER}(?:[A-Za-z0-9_-]|{_LETTER})*"
 # Strings and comments are matched first, so that nothing inside them is taken for a number.
 _TOKEN = re.compile(
     r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?|\#[^\n]*'''
     rf"""|(?P<key>(?<=\.){_WORD}|{_WORD}(?=[ \t]*[=.]))|{_WORD}"""
-    r"""|(?<![\w.:+-])(?P<sign>[+-]?)(?=\.?\d)(?P<whole>\d*+)(?P<fraction>\.\d*+)?"""
-    r"""(?:[dDeE](?P<exponent>[+-]?\d++))?(?![\w.:-])"""
+    r"""|(?<![\w.:+-])(?P<sign>[+-]?)(?=\.?\d)(?P<whole>\d*)(?P<fraction>\.\d*)?"""
+    r"""(?:[dDeE](?P<exponent>[+-]?\d+))?(?![\w.:-])"""
     r"""|(?<![\w.-])(?P<truth>True|TRUE|False|FALSE)(?![\w.-]|[ \t]*=)"""
     r"""|(?P<space>[\u00a0\u2000-\u200b\u202f\u3000])""",
     re.DOTALL,

@@ -17,7 +17,7 @@ from .assembly_contents import solid_body
 from .passages import Files
 
 _SIGN = re.compile(
-    rb"\A\s*+\*[*a-z]|[\r\n][ \t]*+\*(?:heading|node|element|include|part)[ \t]*+[,\r\n]", re.IGNORECASE
+    rb"\A\s*\*[*a-z]|[\r\n][ \t]*\*(?:heading|node|element|include|part)[ \t]*[,\r\n]", re.IGNORECASE
 )
 _JOINTS = re.compile(
     r"TIE|CONTACT(PAIR)?|EQUATION|MPC|(KINEMATIC|DISTRIBUTING|SHELLTOSOLID)?COUPLING|EMBEDDEDELEMENT|FASTENER"

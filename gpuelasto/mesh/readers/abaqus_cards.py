@@ -24,16 +24,16 @@ _REFUSED = (
     *("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION", "ADJUST"),
     *("SYMMETRICMODELGENERATION", "PARAMETERSHAPEVARIATION"),
 )
-_COMMENT = re.compile(r"\n[ \t]*+\*\*[^\n]*+")
+_COMMENT = re.compile(r"\n[ \t]*\*\*[^\n]*")
 # A comma at the end continues a keyword line only if an option follows: many writers leave a stray one.
 _KEYWORD = re.compile(
-    r"\n[ \t]*+\*((?:[^\n,]*+,"
-    r"(?:[ \t]*+\n\s*+(?=[a-z][\w ]*+=|(?:generate|internal|unsorted)[ \t]*+[,\n]))?)*+"
-    r"[^\n]*+)",
+    r"\n[ \t]*\*((?:[^\n,]*,"
+    r"(?:[ \t]*\n\s*(?=[a-z][\w ]*=|(?:generate|internal|unsorted)[ \t]*[,\n]))?)*"
+    r"[^\n]*)",
     re.IGNORECASE,
 )
-_FIELD = re.compile(r'(?:"[^"]*+"|[^,])++')
-_EMPTY_FIELD = re.compile(r",(?=[ \t]*+,)")
+_FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
+_EMPTY_FIELD = re.compile(r",(?=[ \t]*,)")
 
 
 @dataclass(eq=False)
@@ -131,4 +131,4 @@ def _with_zeros(text: str) -> str:
     """An empty field is a zero, unless nothing follows it on its line."""
     if not _EMPTY_FIELD.search(text):
         return text
-    return _EMPTY_FIELD.sub(",0", re.sub(r"(?<![ \t,])[ \t,]++$", "", text, flags=re.MULTILINE))
+    return _EMPTY_FIELD.sub(",0", re.sub(r"(?<![ \t,])[ \t,]+$", "", text, flags=re.MULTILINE))

@@ -15,7 +15,7 @@ _SHELL = re.compile(r"(?:S|DS|STRI|M3D|R3D|SFM3D|CPS|CPEG?|CG?AX|DC2D|DCAX)([346
 # An element goes on to the next line after this many entries.
 _FULL_LINE = 16
 # Springs and connectors in an assembly give their nodes as Instance.7, or by the name of a set.
-_NAMED_NODE = re.compile(r",[ \t\d]*+[^\s\d,][^,\n]*+")
+_NAMED_NODE = re.compile(r",[ \t\d]*[^\s\d,][^,\n]*")
 
 # The corners and the edges of VTK's faces of a hexahedron, in the order of its nodes 20 to 25.
 _FACE_CORNERS = [[0, 3, 4, 7], [1, 2, 5, 6], [0, 1, 4, 5], [2, 3, 6, 7], [0, 1, 2, 3], [4, 5, 6, 7]]

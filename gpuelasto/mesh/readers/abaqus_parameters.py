@@ -13,7 +13,7 @@ from .passages import Passage
 
 Value = int | float | str
 
-_USE = re.compile(r"<(\w++)>")
+_USE = re.compile(r"<(\w+)>")
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
     **{name: getattr(math, name) for name in ("exp", "log", "log10", "sqrt", "pow")},

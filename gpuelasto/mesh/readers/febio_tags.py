@@ -12,16 +12,17 @@ from .markup import Tag, parse_tags
 from .passages import Files, Passage, Rows
 from .source import Source
 
-# Tags that are spelled alike but for their number and their text.
+# Tags that are spelled alike but for their number and their text. The search takes memory for each tag of a
+# run, so a long one is matched in pieces.
 _RUN = re.compile(
-    r"""(?P<head><(?P<name>node|n|elem|e|tri\d++|quad\d++)[ \t]++l?id[ \t]*+=[ \t]*+["'])\d++"""
-    r"""(?:(?P<empty>["'][ \t]*+/>)(?:\s*+(?P=head)\d++(?P=empty))*+"""
-    r"""|(?P<middle>["'][^<>/\n]*+>)[^<;]*+(?P<tail></(?P=name)>)"""
-    r"""(?:\s*+(?P=head)\d++(?P=middle)[^<;]*+(?P=tail))*+)"""
+    r"""(?P<head><(?P<name>node|n|elem|e|tri\d+|quad\d+)[ \t]+l?id[ \t]*=[ \t]*["'])\d+"""
+    r"""(?:(?P<empty>["'][ \t]*/>)(?:\s*(?P=head)\d+(?P=empty)){0,1000}"""
+    r"""|(?P<middle>["'][^<>/\n]*>)[^<;]*(?P<tail></(?P=name)>)"""
+    r"""(?:\s*(?P=head)\d+(?P=middle)[^<;]*(?P=tail)){0,1000})"""
 )
-_ENTITY = re.compile(r"<!(?:ENTITY|DOCTYPE[^<>\[]*+\[)")
-_REFERENCE = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[A-Za-z_][\w.-]*+;")
-_ENCODING = re.compile(r"""\s*+<\?xml[^<>]*?encoding\s*+=\s*+["']([\w.-]{1,40})["']""")
+_ENTITY = re.compile(r"<!(?:ENTITY|DOCTYPE[^<>\[]*\[)")
+_REFERENCE = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[A-Za-z_][\w.-]*;")
+_ENCODING = re.compile(r"""\s*<\?xml[^<>]*?encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _MESH_SECTIONS = ("geometry", "mesh", "meshdomains", "meshdata", "material")
 _ROW_END = ";"
 

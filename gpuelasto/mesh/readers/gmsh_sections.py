@@ -12,8 +12,8 @@ from ...errors import InputError
 from ...textfile import narrow_text
 from .source import is_number
 
-_HEADING = re.compile(rb"^[ \t]*+\$(\w{1,60})[ \t\r]*+(?:\n|\Z)", re.MULTILINE)
-_LINE = re.compile(rb"\s*+([^\n]*+)\n?")
+_HEADING = re.compile(rb"^[ \t]*\$(\w{1,60})[ \t\r]*(?:\n|\Z)", re.MULTILINE)
+_LINE = re.compile(rb"\s*([^\n]*)\n?")
 AGAIN = "Correct it, or export the mesh again."
 
 
@@ -149,7 +149,7 @@ class Numbers:
                 return words
         except (ValueError, DeprecationWarning):
             pass
-        bad = re.search(rb"(?<!\S)(?![+-]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?+\d++)?+(?!\S))\S+", self.body)
+        bad = re.search(rb"(?<!\S)(?![+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?(?!\S))\S+", self.body)
         at, word = (bad.start(), narrow_text(bad[0][:40])) if bad else (0, "")
         mend = "Write it as in 1.5e-3." if is_number(word.replace(",", ".")) else AGAIN
         raise InputError(f"{self.section.place(self.section.start + at)}: {word!r} is not a number. {mend}")

@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 
 from .source import Line, Source
 
-_ATTRIBUTE = re.compile(r"""([\w:.-]++)\s*+=\s*+("[^"<]*+"|'[^'<]*+')""")
+_ATTRIBUTE = re.compile(r"""([\w:.-]+)\s*=\s*("[^"<]*"|'[^'<]*')""")
 _MARKUP = re.compile(
-    r"<!--.*?(?:-->|\Z)|<\?[^<>]*+>|<!\[CDATA\[(?P<literal>.*?)(?:\]\]>|\Z)|<![A-Za-z][^<>]*+>"
-    rf"|<(?P<closing>/)?(?P<name>[A-Za-z_][\w:.-]*+)(?P<attributes>(?:\s*+{_ATTRIBUTE.pattern})*+)\s*+(?P<empty>/)?>",
+    r"<!--.*?(?:-->|\Z)|<\?[^<>]*>|<!\[CDATA\[(?P<literal>.*?)(?:\]\]>|\Z)|<![A-Za-z][^<>]*>"
+    r"|<(?P<closing>/)?(?P<name>[A-Za-z_][\w:.-]*)(?![\w:.-])"
+    rf"(?P<attributes>(?:\s*{_ATTRIBUTE.pattern})*)\s*(?P<empty>/)?>",
     re.DOTALL,
 )
 _MAX_DEPTH = 64

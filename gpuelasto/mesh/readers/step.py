@@ -19,12 +19,13 @@ from .source import Source
 
 _MESHER = Path(__file__).with_name("step_mesher.py")
 _MAX_BYTES = 2**30
-_STRING_OR_COMMENT = re.compile(r"'[^']*+'|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_SOLID = re.compile(r"=\s*+(?:MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS|FACETED_BREP)\s*+\(")
+_STRING_OR_COMMENT = re.compile(r"'[^']*'|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_SOLID = re.compile(r"=\s*(?:MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS|FACETED_BREP)\s*\(")
 
 
 def is_step(head: bytes) -> bool:
-    return re.match(rb"\s*+(?>/\*.*?\*/\s*+)*+ISO-10303-21\s*+;", head, re.DOTALL) is not None
+    comment = rb"/\*[^*]*\*+(?:[^/*][^*]*\*+)*/"
+    return re.match(rb"\s*(?:%b\s*)*ISO-10303-21\s*;" % comment, head) is not None
 
 
 def read_step(path: Path, size: float | None = None, scale: float = 1.0) -> MeshContents:
@@ -54,8 +55,8 @@ def _check_records(source: Source) -> int:
     code = _STRING_OR_COMMENT.sub(lambda match: "\n" * match[0].count("\n"), source.text)
     if "END-ISO-10303-21" not in code:
         raise source.cut_off("END-ISO-10303-21")
-    missing = set(re.findall(r"#(\d++)", code)) - set(re.findall(r"#(\d++)\s*+=", code))
-    for use in re.finditer(r"#(\d++)", code) if missing - {"0"} else ():
+    missing = set(re.findall(r"#(\d+)", code)) - set(re.findall(r"#(\d+)\s*=", code))
+    for use in re.finditer(r"#(\d+)", code) if missing - {"0"} else ():
         if use[1] in missing:
             line = code.count("\n", 0, use.start()) + 1
             raise source.error(line, f"{use[0][:20]} is used but not defined. Export the file again.")

@@ -15,8 +15,8 @@ from ...errors import InputError
 
 DAMAGED = "The file is cut off or damaged: copy or export it again."
 _NUMBER_TYPE = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
-_WHOLE = rb"[+-]?+\d++"
-_REAL = rb"[+-]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[+-]?+\d++)?+|nan|inf(?:inity)?+)"
+_WHOLE = rb"[+-]?\d+"
+_REAL = rb"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
 _CELL_ARRAYS = ("connectivity", "offsets", "types")
 _MOST_COMPRESSION = 10_000  # LZMA, the strongest of VTK's three, reaches about 7,000 on zeros
 
@@ -26,7 +26,7 @@ class Layout:
 
     def __init__(self, source: str, data: bytes) -> None:
         self.appended, self.is_raw = memoryview(b""), False
-        if tag := re.search(rb"<AppendedData\b([^<>]*+)>\s*+_", data):
+        if tag := re.search(rb"<AppendedData\b([^<>]*)>\s*_", data):
             end = data.rfind(b"</AppendedData>")
             if end < tag.end():
                 raise InputError(f"{source}: <AppendedData> has no end. {DAMAGED}")
@@ -142,9 +142,8 @@ def _count(element: Element, key: str, default: str = "") -> int:
 
 
 def _count_words(text: bytes, is_whole: bool) -> int:
-    good = re.match(rb"(?:%b(?:\s++|\Z))*+" % (_WHOLE if is_whole else _REAL), text, re.IGNORECASE)
-    if good and good.end() < len(text):
-        word = text[good.end() :][:40].split()[0].decode(errors="replace")
+    if bad := re.search(rb"(?<!\S)(?!%b(?!\S))\S+" % (_WHOLE if is_whole else _REAL), text, re.IGNORECASE):
+        word = bad[0][:40].decode(errors="replace")
         raise ValueError(f"{word!r} in this array is not a {'whole ' * is_whole}number")
     filled = np.frombuffer(b" " + text, np.uint8) > ord(" ")
     return int(np.count_nonzero(filled[1:] > filled[:-1]))
