@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from vtkmodules import vtkCommonDataModel as vtk
 from gpuelasto.errors import InputError
 from gpuelasto.mesh.readers.cells import read_cells
 
+FAULTS = Path(__file__).parents[1] / "faults"
 MESHES = SHARED.parent / "meshes"
 needs_meshes = pytest.mark.skipif(not MESHES.is_dir(), reason="../shared/meshes is absent")
 needs_gmsh = pytest.mark.skipif(not find_spec("gmsh"), reason="the extra cad is not installed")

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from reader_checks import MESHES, needs_meshes, reference_nodes
+from reader_checks import FAULTS, MESHES, needs_meshes, reference_nodes
 
 from gpuelasto.errors import InputError
 from gpuelasto.mesh.readers.abaqus import is_abaqus, read_abaqus
@@ -301,6 +301,64 @@ def test_what_is_no_solid_is_left_out_with_notes(read):
     assert "1 rigid C3D8, 1 CPS4, 2 B31" in others
 
 
+@pytest.mark.parametrize(
+    ("kind", "lines"),
+    [
+        ("SC8R", "3, 5, 6, 7, 8, 9, 10, 11,\n12\n4, 1, 2, 3, 4,\n5, 6, 7, 8"),
+        ("COH3D8", "3, 5, 6, 7, 8\n9, 10, 11, 12\n4, 1, 2, 3, 4\n5, 6, 7, 8"),
+        ("GK3D8", "3, 5, 6, 7, 8,\n9, 10, 11, 12,\n4, 1, 2, 3, 4, 5, 6, 7, 8,"),
+        ("U1", "3, 5, 6, 7, 8,\n9, 10, 11, 12\n4, 1, 2, 3, 4, 5, 6, 7, 8"),
+        ("U1", "3, 5, 6, 7, 8, 9, 10, 11, 12,\n4, 1, 2, 3, 4,"),
+    ],
+)
+def test_an_element_that_is_left_out_may_take_several_lines(read, kind, lines):
+    contents = read(f"{BAR}*Element, type={kind}, elset=Skin\n{lines}\n*Nset, nset=On, elset=Skin")
+    assert contents.notes[0].endswith(f"left out: 2 {kind}.")
+    assert sizes(contents.node_sets) == {"On": 12}
+
+
+def test_the_second_line_of_a_shell_is_no_element():
+    contents = read_abaqus(FAULTS / "continued-shell.inp")
+    assert cell_numbers(contents, "A") == [11, 12] and contents.notes[0].endswith("left out: 1 SC8R.")
+
+
+def test_blanks_tell_names_apart_only_in_quotes(read):
+    assert sizes(read_abaqus(FAULTS / "spaced-names.inp").surfaces) == {"Side 1 1": 1, "Side 11": 1}
+    contents = read(
+        f'*Part, name=P\n{BAR}*Nset, nset="a b"\n1\n*Nset, nset=ab\n2, 3\n'
+        "*Nset, nset=c d\n4\n*Nset, nset=CD\n5\n"
+        '*End Part\n*Instance, name="I 1", part=P\n*End Instance\n*Instance, name=I1, part=P\n*End Instance\n'
+        '*Nset, nset=far\nI1."A B"\n*Nset, nset=near, instance="I 1"\nab\n'
+    )
+    found = {name: members.tolist() for name, members in by_name(contents.node_sets).items()}
+    expected = {"I 1.a b": [0], "I 1.ab": [1, 2], "I1.c d": [15, 16], "far": [12], "near": [1, 2]}
+    assert expected.items() <= found.items()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ("1, 0., 0., 0.", "1, 0., 0., 0., 7.5", "three coordinates is passed over"),
+        ("1, 0., 0., 0.", "1,0.,0.,0.,0,0,0,25", "three coordinates is passed over"),
+        ("1, 0., 0., 0.", "1, 0, 0, 0, 25", "three coordinates is passed over"),
+        ("7, 8\n", "7, 8, 9, 10\n", "a C3D8 has 8 nodes"),
+        ("6, 7, 8\n", "6,\n7, 8, 99\n", "a C3D8 has 8 nodes"),
+        ("7, 8\n", "7, 8, 0, 0\n", None),
+        ("elset=Both", "elset=Both, colour=red", "'colour' of *Element"),
+        ("*Node", "*Node, unsorted", "'unsorted' of *Node"),
+        ("*Element", "*\n*Element", None),
+        ("*Node", " * \n*=====\n* Note: in mm\n*Node", None),
+        ("*Element", "*\n13, 1., 1., 1.\n*Element", "lines after '*'"),
+        ("*Element", "* spare nodes\n13, 1., 1., 1.\n*Element", "lines after '* spare nodes'"),
+    ],
+)
+def test_what_calculix_passes_over_is_passed_over(read, old, new, note):
+    contents = read(BAR.replace(old, new, 1))
+    assert contents.points.tolist() == BAR_POINTS.tolist()
+    assert contents.cells[0].nodes.tolist() == [list(range(8)), list(range(4, 12))]
+    assert [note in each for each in contents.notes] == [True] if note else contents.notes == []
+
+
 def test_a_file_that_ends_among_its_elements_is_doubted(read):
     assert "4 nodes belong to no element" in read(BAR[: BAR.rindex("2, 5")]).notes[0]
     assert "cut off" in read(BAR[:-2]).notes[0]
@@ -327,7 +385,12 @@ def test_a_file_that_ends_among_its_elements_is_doubted(read):
         ("*Nset, nset=a, generate\n1, 4\n1, 2000000000, 1", 19, "defines 12 of them"),
         ("*Nset, nset=a, generate\n4, 1", 18, "does not rise"),
         ("*Nset, nset=a\n1\n13", 19, "names node 13"),
-        ("*Nset, nset=a, mirrored\n1", 17, "not supported"),
+        ("*Instance, name=a, library=b", 17, "not supported"),
+        ("*Element type=C3D8", 17, "comma before each option"),
+        ("3, 1, 2, 3, 4, 5, 6, 7,\n4, 1, 2, 3, 4, 5, 6, 7, 8,", 17, "does not have the 8 nodes"),
+        ("*Element, type=C3D8\n3, 1, 2, 3, 5\n4, 1, 2, 3, 5", 18, "does not have the 8 nodes"),
+        ("*Node\n13,1,5,2,5,3,5", 18, "decimal points"),
+        ("*Node\n13, 1,250.5, 2.5, 3.5", 18, "decimal points"),
         ("*Elset, elset=a\nb", 18, "no element set 'b'.*Both"),
         ("*Elset, elset=a, instance=b\n1", 17, "instance that does not exist"),
         ("*Surface, name=a\n1, S7", 18, "no face 'S7'"),

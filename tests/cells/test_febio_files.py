@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reader_checks import MESHES, needs_meshes
+from reader_checks import FAULTS, MESHES, needs_meshes
 from test_abaqus_files import (
     BAR_POINTS,
     assert_same_cells,
@@ -195,9 +195,47 @@ def test_arrays_follow_the_order_of_their_set(read):
     )
     heat = contents.point_arrays["heat"]
     assert heat[[8, 1], 0].tolist() == [7, 8] and np.isnan(heat).sum() == 10
-    assert contents.cell_arrays["fiber"].tolist() == [[1, 0, 0], [0, 1, 0]]
+    assert contents.cell_arrays["fiber"].tolist() == [[0, 0, 1], [0, 1, 0]]
     assert [contents.cell_arrays[f"mat_axis.{axis}"][0].tolist() for axis in "ad"] == [[0, 0, 1], [0, 1, 0]]
     assert "the array E is left out" in contents.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("local", "fibre"), [("1,0,0", [0, 0, 1]), ("0,1,0", [1, 0, 0]), ("0,0,1", [0, 1, 0])]
+)
+def test_fibres_are_in_the_material_axes(read, local, fibre):
+    contents = read((FAULTS / "local-fibres.feb").read_text().replace('lid="1">1,0,0', f'lid="1">{local}'))
+    np.testing.assert_allclose(contents.cell_arrays["fiber"], [fibre] * 2, atol=1e-15)
+    np.testing.assert_allclose(contents.cell_arrays["mat_axis.d"], [[1, 0, 0]] * 2, atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("axes", "fibre"),
+    [
+        ("", [1, 2, 3]),
+        ('<mat_axis type="vector"><a>0,0,2</a><d>1,0,1</d></mat_axis>', [2, 3, 1]),
+        ('<mat_axis type="local">1,4,5</mat_axis>', [3, 1, 2]),
+        ('<mat_axis type="local"><local>0,0,0</local></mat_axis>', [1, 2, 3]),
+        ('<mat_axis type="spherical"><center>0,0,0</center></mat_axis>', [1, 2, 3]),
+    ],
+)
+def test_a_material_may_give_the_axes_and_name_the_array(read, axes, fibre):
+    contents = read(
+        mesh(
+            after=f"""<Material><material id="1">{axes}<fiber type="map">f</fiber></material></Material>
+            <MeshData><ElementData name="f" elem_set="low"><e lid="1">1,2,3</e></ElementData>
+            <ElementData name="f" elem_set="high"><e lid="1">1,2,3</e></ElementData></MeshData>"""
+        )
+    )
+    np.testing.assert_allclose(contents.cell_arrays["f"], [fibre, [1, 2, 3]], atol=1e-15)
+    assert any("local components" in note for note in contents.notes) == ("spherical" in axes)
+
+
+def test_a_set_of_the_whole_mesh_has_the_order_of_its_parts(read):
+    text = (FAULTS / "part-list.feb").read_text()
+    listed = text.replace('<PartList name="L">P2,P1</PartList>', '<ElementSet name="L">2,1</ElementSet>')
+    for each in (text, listed.replace("@part_list:", "")):
+        assert read(each).cell_arrays["f"].tolist() == [[1, 0, 0], [0, 1, 0]]
 
 
 @pytest.mark.parametrize(

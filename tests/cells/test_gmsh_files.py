@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import pytest
 import reader_checks as checks
-from reader_checks import MESHES, needs_gmsh, needs_meshes, sizes, volumes
+from reader_checks import FAULTS, MESHES, needs_gmsh, needs_meshes, sizes, volumes
 
 from gpuelasto.errors import InputError
 from gpuelasto.mesh.readers.cells import holds_cells, read_cells
@@ -260,3 +260,11 @@ def test_real_files(name, cells, sets, volume):
 def test_a_real_file_with_pyramids_is_refused():
     with pytest.raises(InputError, match=r"line \d+: the mesh has pyramids"):
         read_cells(MESHES / "pyr_tet.msh")
+
+
+def test_words_after_a_name_or_a_count_are_passed_over(tmp_path):
+    text = (FAULTS / "labelled.msh").read_text()
+    remarks = text.replace("0 8", "0 8 text").replace("\n4\n", "\n4 nodes\n").replace("a_word", '"a" word')
+    for each in (text, remarks):
+        (tmp_path / "a.msh").write_text(each)
+        assert sizes(read_cells(tmp_path / "a.msh").regions) == {"body": 1}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..cells.contents import MeshContents
-from .abaqus_cards import MESH_KEYWORDS, Card, name_key, read_cards
+from .abaqus_cards import MESH_KEYWORDS, Card, label_key, passed_over, read_cards
 from .abaqus_elements import add_elements
 from .abaqus_nodes import add_nodes
 from .abaqus_parameters import substitute_parameters
@@ -41,7 +41,9 @@ def is_abaqus(head: bytes) -> bool:
 def read_abaqus(path: Path) -> MeshContents:
     cards = read_cards(Files(path))
     substitute_parameters(cards)
-    model = Model(str(path), name_key)
+    model = Model(str(path), label_key(cards))
+    for note in passed_over(cards):
+        model.note(note)
     assembly = next((card.options.get("NAME") for card in cards if card.keyword == "ASSEMBLY"), None)
     for name, section in _instances(model, cards):
         _add_instance(model, name, section, assembly or "Assembly")
@@ -92,11 +94,11 @@ def _instances(model: Model, cards: list[Card]) -> list[tuple[str, _Section]]:
     top, *sections = _sections(cards)
     parts: dict[str, _Section] = {}
     for section in (section for section in sections if section.start.keyword == "PART"):
-        if parts.setdefault(name_key(section.start.required("NAME")), section) is not section:
+        if parts.setdefault(model.key(section.start.required("NAME")), section) is not section:
             raise section.start.error("has the name of an earlier part. Rename one.")
     instances = []
     for section in (section for section in sections if section.start.keyword == "INSTANCE"):
-        if (part := parts.get(name_key(section.start.required("PART")))) is None:
+        if (part := parts.get(model.key(section.start.required("PART")))) is None:
             known = ", ".join(part.start.options["NAME"] for part in parts.values()) or "none"
             raise section.start.error(f"names a part that the file does not define. There are: {known}.")
         # A part's *System ends with the part.

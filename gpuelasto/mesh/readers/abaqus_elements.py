@@ -1,6 +1,7 @@
 """*Element: which types are solids, and their nodes in VTK's order."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +13,12 @@ from .passages import Rows
 
 _SOLID = re.compile(r"(?:C3D|DC3D|DCC3D|Q3D|CSS)(\d{1,3})([A-Z]\w*)?", re.ASCII)
 _SHELL = re.compile(r"(?:S|DS|STRI|M3D|R3D|SFM3D|CPS|CPEG?|CG?AX|DC2D|DCAX)([34689])(?:[A-Z]\w*|5)?")
+# Of what is left out, only the least count of nodes matters, to tell where the next element starts.
+_COUNTED = re.compile(r"(?:SC|(?!CONN)[A-Z]+[23]D)(\d{1,2})(?:[A-Z]\w*)?")
+_SHORT = re.compile(r"(?:B|PIPE|ELBOW|FRAME)\d.*|(?:SPRING|DASHPOT|MASS|ROTARYI|CONN|DCOUP|GAP|JOINT).*|D")
 # An element goes on to the next line after this many entries.
 _FULL_LINE = 16
+_MOST_ENTRIES = 32
 # Springs and connectors in an assembly give their nodes as Instance.7, or by the name of a set.
 _NAMED_NODE = re.compile(r",[ \t\d]*[^\s\d,][^,\n]*")
 
@@ -32,11 +37,13 @@ def add_elements(model: Model, instance: Instance, card: Card) -> None:
         if count not in CORNERS:
             what = "pyramids" if count in (5, 13) else "cells of an unknown kind"
             raise card.error(f"holds {what} ({name}). Mesh with tetrahedra, hexahedra and wedges only.")
-        block = _block(instance, name, card.rows(), count, corners=0)
+        block = _block(model, instance, name, card.rows(), count, corners=0)
         if count == 27 and len(block.nodes):
             block.nodes[:, 20:] = block.nodes[:, 20 + _middle_nodes(model.points[-1], instance, block)]
     elif shell := _SHELL.fullmatch(name):
-        block = _block(instance, name, card.rows(), int(shell[1]), corners=3 if shell[1] in "36" else 4)
+        block = _block(
+            model, instance, name, card.rows(), int(shell[1]), corners=3 if shell[1] in "36" else 4
+        )
     else:
         block = _other_block(instance, name, card)
     elements = model.add_block(instance, block)
@@ -44,18 +51,12 @@ def add_elements(model: Model, instance: Instance, card: Card) -> None:
         model.extend_set(instance, "element", card.required("ELSET"), elements)
 
 
-def _block(instance: Instance, name: str, rows: Rows, count: int, corners: int) -> Block:
-    """An element may take several lines, with or without commas at their ends, but starts on a new one."""
+def _block(model: Model, instance: Instance, name: str, rows: Rows, count: int, corners: int) -> Block:
     values = rows.whole()
     starts = np.arange(0, len(values), count + 1)
-    ends_a_line = np.isin(starts + count + 1, rows.starts + rows.counts, kind="table")
-    if not ends_a_line.all():
-        start = starts[ends_a_line.argmin()]
-        raise rows.at(rows.row_of(start)).error(
-            f"element {values[start]} does not have the {count} nodes of a {name}."
-            " List them all, and check that the file is not cut off."
-        )
-    table = values.reshape(-1, count + 1)
+    if not np.isin(starts + count + 1, rows.starts + rows.counts, kind="table").all():
+        starts = _starts_with_surplus(model, name, rows, count)
+    table = values[starts[:, None] + np.arange(count + 1)]
 
     def place(row: int) -> str:
         return rows.place_of_value(starts[row])
@@ -64,13 +65,71 @@ def _block(instance: Instance, name: str, rows: Rows, count: int, corners: int) 
     return Block(name, table[:, 0], nodes, place, is_solid=not corners, corners=corners)
 
 
+def _element_lines(rows: Rows, count: int) -> Iterator[tuple[int, int]]:
+    """The first and the last line of each element.
+
+    It takes lines until it has its nodes, with or without commas at their ends. The next starts on a new one.
+    """
+    first = entries = 0
+    for row, length in enumerate(rows.counts.tolist()):
+        entries += length
+        if entries > count or row == len(rows.counts) - 1:
+            yield first, row
+            first = row + 1
+            entries = 0
+
+
+def _starts_with_surplus(model: Model, name: str, rows: Rows, count: int) -> np.ndarray:
+    """Where each element starts among the values. CalculiX passes over the rest of its last line."""
+    starts, too_long = [], []
+    for first, last in _element_lines(rows, count):
+        entries = rows.values[rows.starts[first] : rows.starts[last] + rows.counts[last]]
+        has_surplus = entries[count + 1 :].any()
+        # An element that lacks a node would swallow the next one, whose line is no shorter.
+        is_one_element = (
+            first == last
+            or rows.counts[last] < rows.counts[first]
+            or (rows.text(last - 1).endswith(",") and not rows.text(last).endswith(","))
+        )
+        if len(entries) <= count or (has_surplus and not is_one_element):
+            raise rows.at(first).error(
+                f"element {entries[0]:.0f} does not have the {count} nodes of a {name}."
+                " List them all, and check that the file is not cut off."
+            )
+        starts.append(rows.starts[first])
+        if has_surplus:
+            too_long.append(first)
+    if too_long:
+        model.note(
+            f"a {name} has {count} nodes, and the entries after those are passed over"
+            f" ({rows.place(too_long[0])}). Check the type if they are meant as nodes."
+        )
+    return np.array(starts)
+
+
 def _other_block(instance: Instance, name: str, card: Card) -> Block:
-    """Elements with any count of nodes. Only their numbers matter, since sets list them."""
+    """Elements with any count of nodes, which are read only since sets list them."""
     rows = replace(card, data=[p._replace(text=_NAMED_NODE.sub(",0", p.text)) for p in card.data]).rows()
-    firsts = np.flatnonzero(np.r_[0, rows.counts][:-1] < _FULL_LINE)
-    found = instance.nodes.find(rows.table(_FULL_LINE)[firsts, 1:].clip(-1, 2**62))
+    firsts = _first_lines(rows, name)
+    starts = rows.starts[firsts]
+    ends = np.append(starts[1:], len(rows.values))[: len(starts)]
+    places = starts[:, None] + np.arange(1, min((ends - starts).max(initial=1), _MOST_ENTRIES))
+    labels = np.where(places < ends[:, None], rows.values.take(places, mode="clip"), -1)
+    found = instance.nodes.find(labels.clip(-1, 2**62))
     nodes = np.where(found < 0, -1, instance.first_point + found)
     return Block(name, rows.whole(only_first=True)[firsts], nodes, lambda i: rows.place(firsts[i]), False)
+
+
+def _first_lines(rows: Rows, name: str) -> np.ndarray:
+    if _SHORT.fullmatch(name):
+        return np.arange(len(rows.counts))
+    if counted := _COUNTED.fullmatch(name):
+        return np.array([first for first, _ in _element_lines(rows, int(counted[1]))], int)
+    goes_on = np.array([rows.text(row).endswith(",") for row in range(len(rows.counts))], bool)
+    if goes_on.all():  # These commas are strays.
+        goes_on[:] = False
+    goes_on |= rows.counts >= _FULL_LINE
+    return np.flatnonzero(~np.r_[False, goes_on][:-1])
 
 
 def _middle_nodes(points: np.ndarray, instance: Instance, block: Block) -> np.ndarray:

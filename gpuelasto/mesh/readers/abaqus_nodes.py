@@ -1,10 +1,13 @@
 """Where Abaqus nodes lie: *Node in its systems, *System, and the placement of an *Instance."""
 
+import re
+
 import numpy as np
 
 from .abaqus_cards import Card
 from .assembly import Instance, Model, joined, place_in
 from .numbered import Numbering
+from .passages import Rows
 
 
 def add_nodes(model: Model, name: str, cards: list[Card], start: Card) -> Instance:
@@ -17,11 +20,8 @@ def add_nodes(model: Model, name: str, cards: list[Card], start: Card) -> Instan
         elif card.keyword == "NODE":
             rows = card.rows()
             system = card.options.get("SYSTEM", "R").upper()
-            table = rows.table(7 if rows.counts.max(initial=0) > 4 else 4)
-            rows.require(
-                (rows.counts <= 7) & ((np.abs(table[:, 4:]) <= 1.001).all(axis=1) | (system != "R")),
-                "a node has too many entries. Give its number and three coordinates, with decimal points.",
-            )
+            _check_surplus(model, rows, system)
+            table = rows.table(4)
             rows.require((np.abs(table) < 1e50).all(axis=1), "a coordinate is beyond 1e50. Correct it.")
             numbers.append(rows.whole(only_first=True))
             points.append(origin + _rectangular(table[:, 1:4], system, card) @ axes)
@@ -43,6 +43,25 @@ def add_nodes(model: Model, name: str, cards: list[Card], start: Card) -> Instan
     for set_name, members in sets:
         model.extend_set(instance, "node", set_name, instance.first_point + instance.nodes.find(members))
     return instance
+
+
+def _check_surplus(model: Model, rows: Rows, system: str) -> None:
+    """Abaqus takes three more entries for a normal, and CalculiX passes over any.
+
+    But a comma inside a number also makes more entries, and shifts the coordinates.
+    """
+    if rows.counts.max(initial=0) <= 4:
+        return
+    may_be_normal = (np.abs(rows.table(7)[:, 4:]) <= 1.001).all(axis=1) | (system != "R")
+    surplus = np.flatnonzero((rows.counts > 7) | ~may_be_normal)
+    for row in surplus:
+        text = rows.text(row)
+        if re.search(r"\d,\d", text) and ("." not in text or re.search(r",\s", text)):
+            raise rows.at(row).error(
+                "a node has too many entries. Give its number and three coordinates, with decimal points."
+            )
+    if len(surplus):
+        model.note(f"what follows a node's three coordinates is passed over ({rows.place(surplus[0])}).")
 
 
 def _rectangular(points: np.ndarray, system: str, card: Card) -> np.ndarray:

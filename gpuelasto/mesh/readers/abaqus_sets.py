@@ -36,10 +36,10 @@ class Sets:
         kind: Kind = "node" if card.keyword == "NSET" else "element"
         name, owner = card.required(card.keyword), self.instance
         if "INSTANCE" in card.options:
-            if name_key(card.required("INSTANCE")) not in self.model.instances:
+            if self.model.key(card.required("INSTANCE")) not in self.model.instances:
                 known = ", ".join(other.name for other in self.model.instances.values() if other.name)
                 raise card.error(f"names an instance that does not exist. There are: {known or 'none'}.")
-            owner = self.model.instances[name_key(card.options["INSTANCE"])]
+            owner = self.model.instances[self.model.key(card.options["INSTANCE"])]
         if kind == "node" and "ELSET" in card.options:
             entries = [(card.at, card.required("ELSET")), *_entries(card)]
             blocks = self.model.by_block(self.listed(owner, "element", entries))

@@ -8,6 +8,7 @@ from ...errors import InputError
 from ..cells.contents import MeshContents
 from .assembly import ONLY_THE_MESH, Instance, Model
 from .assembly_contents import solid_body
+from .febio_axes import make_directions_global
 from .febio_data import read_arrays
 from .febio_parts import add_elements, add_nodes, add_set
 from .febio_tags import Entry, read_sections
@@ -35,10 +36,11 @@ def read_febio(path: Path) -> MeshContents:
     entries = inside("geometry", "mesh") + [section for section in sections if section.name == "part"]
     if not entries:
         raise InputError(f"{path}: the file has no <Mesh> or <Geometry>. Export the model with its mesh.")
-    rigid = _rigid_materials(inside("material"))
+    materials = _materials(inside("material"))
     domains = {domain.get("name"): domain for domain in inside("meshdomains")}
+    block_materials = []
     for name, start, own in [*_instances(model, entries), ("", entries[0], entries)]:
-        _add_instance(model, name, start, own, domains, rigid)
+        block_materials += _add_instance(model, name, start, own, domains, materials)
 
     if any(
         section.name in _PHYSICS and (section.tag.children or section.get("from")) for section in sections
@@ -48,7 +50,10 @@ def read_febio(path: Path) -> MeshContents:
     contents, elements = solid_body(model)
     data = inside("meshdata")
     contents.point_arrays = read_arrays(model, [entry for entry in data if entry.name == "nodedata"], "node")
-    arrays = read_arrays(model, [entry for entry in data if entry.name == "elementdata"], "element")
+    # FEBio reorders a set only if it spans several parts of a <Mesh>.
+    by_parts = bool(inside("mesh")) and len(model.blocks) > 1
+    arrays = read_arrays(model, [entry for entry in data if entry.name == "elementdata"], "element", by_parts)
+    make_directions_global(model, arrays, block_materials)
     on_cells = {name: values[elements] for name, values in arrays.items()}
     contents.cell_arrays = {name: values for name, values in on_cells.items() if not np.isnan(values).all()}
     return contents
@@ -59,14 +64,10 @@ def _holds(section: Entry, name: str) -> bool:
     return name in kinds or any(tag.attributes or tag.children for tag in section.tag.find_all(name))
 
 
-def _rigid_materials(materials: list[Entry]) -> set[str]:
+def _materials(materials: list[Entry]) -> dict[str, Entry]:
     """Elements give a material's name or its number. A name that looks like a number is a name."""
-    is_rigid = [material.get("type").lower() == "rigid body" for material in materials]
-    numbers = [material.get("id") or str(index) for index, material in enumerate(materials, start=1)]
-    names = [material.get("name") for material in materials]
-    return {
-        key for key, rigid in dict(zip(numbers + names, is_rigid * 2, strict=True)).items() if key and rigid
-    }
+    by_number = {material.get("id") or str(index): material for index, material in enumerate(materials, 1)}
+    return by_number | {material.get("name"): material for material in materials if material.get("name")}
 
 
 def _instances(model: Model, entries: list[Entry]) -> list[tuple[str, Entry, list[Entry]]]:
@@ -89,20 +90,31 @@ def _instances(model: Model, entries: list[Entry]) -> list[tuple[str, Entry, lis
 
 
 def _add_instance(
-    model: Model, name: str, start: Entry, entries: list[Entry], domains: dict[str, Entry], rigid: set[str]
-) -> None:
+    model: Model,
+    name: str,
+    start: Entry,
+    entries: list[Entry],
+    domains: dict[str, Entry],
+    materials: dict[str, Entry],
+) -> list[Entry | None]:
+    """Returns the material of each block that it adds."""
     for entry in entries:
         if entry.name not in _READ + _UNUSED:
             raise entry.error("is not known in a mesh. Correct the tag, or remove it.")
     instance = add_nodes(model, name, entries, start)
     own = {domain.get("name"): domain for domain in start.children("elements", "domain") if name}
+    block_materials = []
     for entry in (entry for entry in entries if entry.name == "elements"):
         title = entry.get("name")
         domain = own.get(title) or domains.get(f"{name}.{title}") or domains.get(title) or entry
-        add_elements(model, instance, entry, domain.get("mat") in rigid or "rigid" in domain.get("type"))
+        material = materials.get(domain.get("mat"))
+        is_rigid = material is not None and material.get("type").lower() == "rigid body"
+        add_elements(model, instance, entry, is_rigid or "rigid" in domain.get("type"))
+        block_materials.append(material)
     numbers = instance if name or len(instance.nodes) else _renumbered(model)
     for entry in (entry for entry in entries if entry.name in _SETS):
         add_set(model, instance, numbers, entry)
+    return block_materials
 
 
 def _renumbered(model: Model) -> Instance:

@@ -10,8 +10,13 @@ from .passages import Passage
 _WIDEST = 9 * 27
 
 
-def read_arrays(model: Model, entries: list[Entry], kind: Kind) -> dict[str, np.ndarray]:
-    """On all the points or elements, with NaN where no value is given. Arrays of one name are merged."""
+def read_arrays(
+    model: Model, entries: list[Entry], kind: Kind, by_parts: bool = False
+) -> dict[str, np.ndarray]:
+    """On all the points or elements, with NaN where no value is given. Arrays of one name are merged.
+
+    With `by_parts`, a set of the whole mesh has the order of the file's parts, whatever order it lists.
+    """
     size = model.point_count if kind == "node" else model.element_count
     arrays: dict[str, np.ndarray] = {}
     uneven = set()
@@ -25,6 +30,8 @@ def read_arrays(model: Model, entries: list[Entry], kind: Kind) -> dict[str, np.
             model.note(f"the array {title} is left out: it lies on {set_name}, which is no {kind} set.")
             continue
         members = model.members(model.instances[""], kind, set_name.removeprefix("@part_list:"), entry.at)
+        if by_parts and len(members) == size:
+            members = np.arange(size)
         for name, passages in columns.items():
             rows = rows_of(passages, f"the array {name}")
             places = rows.whole(only_first=True)

@@ -12,7 +12,7 @@ from ..cells.contents import MeshContents
 from . import gmsh2, gmsh4
 from .gmsh_contents import View, gather_contents
 from .gmsh_elements import Elements, Nodes
-from .gmsh_sections import Numbers, Section, sections
+from .gmsh_sections import REMARK, Numbers, Section, sections
 
 _VERSIONS = "Save the mesh in version 4.1 or 2.2: gmsh FILE -save -format msh41 -o NEW.msh"
 
@@ -75,7 +75,9 @@ def read_gmsh(path: Path) -> MeshContents:
 def _read_format(section: Section) -> tuple[bool, dict[str, np.dtype]]:
     """Whether the version is 2, and the types of a binary file's numbers."""
     start = section.start
-    line = section.line(r"(\d+(?:\.\d+)?)\s+([01])\s+(\d+)", "a version, 0 or 1, and a size, as in 4.1 0 8")
+    line = section.line(
+        rf"(\d+(?:\.\d+)?)\s+([01])\s+(\d+){REMARK}", "a version, 0 or 1, and a size, as in 4.1 0 8"
+    )
     # Versions 2.0 and 2.1 differ from 2.2 only in tags that are not read.
     version = float(line[1])
     if version not in (2, 2.1, 2.2, 4.1):
@@ -92,8 +94,9 @@ def _read_format(section: Section) -> tuple[bool, dict[str, np.dtype]]:
 
 
 def _read_names(section: Section) -> dict[tuple[int, int], str]:
-    pattern, what = r'([0-3])\s+-?(\d{1,18})\s+(?:"(.*)"|([^"]+))', 'a dimension, a number and a "name"'
-    lines = [section.line(pattern, what) for _ in range(section.count())]
+    """Gmsh passes over whatever follows the closing quote."""
+    pattern = r'([0-3])\s+-?(\d{1,18})(?:\s*"([^"]*)".*|\s+([^"]+))'
+    lines = [section.line(pattern, 'a dimension, a number and a "name"') for _ in range(section.count())]
     section.line("", "$EndPhysicalNames")
     return {(int(line[1]), int(line[2])): line[3] or line[4] or "" for line in lines}
 

@@ -14,6 +14,8 @@ from .source import is_number
 
 _HEADING = re.compile(rb"^[ \t]*\$(\w{1,60})[ \t\r]*(?:\n|\Z)", re.MULTILINE)
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
+# Gmsh passes over the rest of a header's line. Another number there would mean that a line is missing.
+REMARK = r"(?:\s+[^\s\d.+-].*)?"
 AGAIN = "Correct it, or export the mesh again."
 
 
@@ -43,7 +45,7 @@ class Section:
         raise InputError(f"{self.place(found.start(1))}: found {text[:40]!r} in place of {what}. {AGAIN}")
 
     def count(self) -> int:
-        return int(self.line(r"\d{1,18}", f"a count of ${self.name}")[0])
+        return int(self.line(rf"(\d{{1,18}}){REMARK}", f"a count of ${self.name}")[1])
 
 
 def sections(source: str, data: bytes) -> Iterator[Section]:

@@ -91,6 +91,8 @@ class Rows:
         self._passages, self._what = passages, what
         self._firsts = np.cumsum([0] + [len(passage.text) + 1 for passage in passages])
         text = "".join(passage.text + end for passage in passages).replace("\N{MINUS SIGN}", "-")
+        self._text = text
+        self._end = end
         data = text.replace("\N{NO-BREAK SPACE}", " ").encode("ascii", "replace")
         values, counts, offsets = [np.empty(0)], [np.empty(0, int)], [np.empty(0, int)]
         start = 0
@@ -135,6 +137,11 @@ class Rows:
 
     def at(self, row: int) -> Passage:
         return self._at(self._offsets[row])
+
+    def text(self, row: int) -> str:
+        """As the file spells it."""
+        start = self._offsets[row]
+        return self._text[start : self._text.index(self._end, start)].rstrip()
 
     def place(self, row: int) -> str:
         return self.at(row).place
