@@ -141,7 +141,7 @@ class Case(Table):
 
     def to_toml(self) -> str:
         """A case file that loads to an equal case, with defaults filled in and paths absolute."""
-        tables = plain(self)
+        tables = plain(self, with_defaults=True)
         if self.scheme.volume_penalty == AUTO and AUTO in self._scope.names:
             del tables["scheme"]["volume_penalty"]  # Written out, it would be read as that parameter.
         return write_toml(tables)

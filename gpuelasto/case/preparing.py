@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from .case import Case
+from .former_defaults import FormerDefault, with_former_values
 from .problem import Problem
 
 if TYPE_CHECKING:
     from ..mesh import MeshCount
 
 
-def prepare(case: Case, admit: Callable[[MeshCount], object] | None = None) -> Problem:
+def prepare(
+    case: Case, admit: Callable[[MeshCount], object] | None = None, former: Sequence[FormerDefault] = ()
+) -> Problem:
     """Build the case's mesh and make every check that needs it.
 
     `admit` gets the mesh's size before it is built, and may raise to refuse it.
+    `former` are the defaults of an earlier release to keep. Each one that makes a difference gets a warning.
     """
     # Late, so that a case can be read without the mesh's own imports.
     from .binding import bind
     from .meshing import mesh_of
 
-    return bind(*mesh_of(case, admit))
+    problem = bind(*mesh_of(with_former_values(case, former), admit))
+    kept = tuple(default for default in former if default.acts_on(problem))
+    notes = (f"This run continues one that began with {default.note}" for default in kept)
+    return replace(problem, warnings=(*problem.warnings, *notes), former_defaults=kept)

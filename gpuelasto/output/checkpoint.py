@@ -4,25 +4,26 @@ import json
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from ..case import Case, Problem, prepare
+from ..case.former_defaults import CONTINUOUS_PRESSURE, FORMER_DEFAULTS, FormerDefault
 from ..case.shapes import CONTINUOUS
 from ..errors import InputError
 from ..mesh import Mesh, MeshCount
 from ..version import __version__
 from .files import replacing
 from .folder import CHECKPOINT_NAME
-from .identity import first_change, is_same_mesh, mesh_identity, motion_settings
+from .identity import first_change, implied_settings, is_same_mesh, mesh_identity, motion_settings
 from .journal import changing
 
 Arrays = Mapping[str, np.ndarray]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _GROUPS = ("mesh", "state", "before_short_step")
 _ESSENTIAL = {
@@ -67,13 +68,21 @@ def _pressure_of(file: h5py.File) -> str:
     return CONTINUOUS if file.attrs["format_version"] == 1 else str(file.attrs["pressure"])
 
 
-def _stored_pressure(folder: Path) -> str | None:
-    """The `mesh.pressure` of the run in a folder, if it holds one."""
+def _former_defaults_of(file: h5py.File) -> tuple[FormerDefault, ...]:
+    """Those of the release that wrote it, and those that its run had kept from an earlier one."""
+    version = file.attrs["format_version"]
+    settings = json.loads(file["settings"][()])
+    kept = json.loads(file.attrs.get("former_defaults", "[]"))
+    return tuple(
+        default
+        for default in FORMER_DEFAULTS
+        if default.name in kept or (version <= default.last_format and default.was_used(settings))
+    )
+
+
+def _holds_run(folder: Path) -> bool:
     # Unlike Path.is_file, this does not raise for a folder that cannot be read.
-    if not os.path.isfile(folder / CHECKPOINT_NAME):  # noqa: PTH113
-        return None
-    with _opened(folder / CHECKPOINT_NAME) as file:
-        return _pressure_of(file)
+    return os.path.isfile(folder / CHECKPOINT_NAME)  # noqa: PTH113
 
 
 def _pressure_regions(mesh: Mesh) -> np.ndarray:
@@ -108,6 +117,8 @@ class Checkpoint:
     settings: dict[str, str]
     steps_per_frame: int
     pressure: str
+    former_defaults: tuple[FormerDefault, ...]
+    format_version: int
     mesh: Arrays
     state: Arrays
     before_short_step: Arrays
@@ -118,15 +129,23 @@ class Checkpoint:
         assert case.mesh.pressure
         mesh = mesh_identity(problem.mesh) | {"pressure_regions": _pressure_regions(problem.mesh)}
         return cls(
-            motion_settings(case), case.steps_per_frame, case.mesh.pressure, mesh, state, before_short_step
+            motion_settings(case),
+            case.steps_per_frame,
+            case.mesh.pressure,
+            problem.former_defaults,
+            FORMAT_VERSION,
+            mesh,
+            state,
+            before_short_step,
         )
 
     def write(self, path: Path) -> None:
         with replacing(path) as partial, changing(partial) as file:
-            file.attrs["format_version"] = FORMAT_VERSION
+            file.attrs["format_version"] = self.format_version
             file.attrs["written_by"] = f"gpuelasto {__version__}"
             file.attrs["steps_per_frame"] = self.steps_per_frame
             file.attrs["pressure"] = self.pressure
+            file.attrs["former_defaults"] = json.dumps([default.name for default in self.former_defaults])
             file["settings"] = json.dumps(self.settings)
             for name in _GROUPS:
                 group = file.create_group(name)
@@ -141,8 +160,14 @@ class Checkpoint:
                 if missing := [name for name in names if name not in file[group]]:
                     raise ValueError(f"it has no {group}/{missing[0]}")
             groups = (_OnDisk(path, file[name]) if lazily else _loaded(file[name]) for name in _GROUPS)
-            settings, steps_per_frame = json.loads(file["settings"][()]), int(file.attrs["steps_per_frame"])
-            return cls(settings, steps_per_frame, _pressure_of(file), *groups)
+            return cls(
+                json.loads(file["settings"][()]),
+                int(file.attrs["steps_per_frame"]),
+                _pressure_of(file),
+                _former_defaults_of(file),
+                int(file.attrs["format_version"]),
+                *groups,
+            )
 
     def require_same_pressure(self, problem: Problem, folder: Path) -> None:
         """Spaces of one size may still give their unknowns to other regions."""
@@ -170,7 +195,7 @@ class Checkpoint:
         self.require_same_pressure(problem, folder)
         if not is_same_mesh(self.mesh, problem.mesh):
             raise case.error("mesh", f"the geometry or its mesh is not that of the run in {folder}. {mend}")
-        if change := first_change(self.settings, case):
+        if change := first_change(implied_settings(case, self.format_version) | self.settings, case):
             raise case.error(
                 change[0], f"{change[1]} for the run in {folder}, which therefore cannot resume. {mend}"
             )
@@ -190,7 +215,7 @@ def initial_state(problem: Problem) -> Arrays | None:
     case, folder = problem.case, problem.case.initial.state
     if folder is None:
         return None
-    if _stored_pressure(folder) is None:
+    if not _holds_run(folder):
         raise case.error(
             "initial.state", f"{folder} holds no {CHECKPOINT_NAME}. Give the output folder of a run."
         )
@@ -205,16 +230,16 @@ def initial_state(problem: Problem) -> Arrays | None:
 def prepare_continuing(
     case: Case, admit: Callable[[MeshCount], object] | None, resumed: Path | None = None
 ) -> Problem:
-    """As `prepare`, but a case that names no pressure space takes that of the run that it continues.
+    """As `prepare`, but with the defaults of the run that the case continues.
 
     That is the run in `resumed`, if there is one, or else that of `initial.state`.
     """
-    stored = (_stored_pressure(folder) for folder in (resumed, case.initial.state) if folder)
-    if case.mesh.pressure or len(case.material) == 1 or next(filter(None, stored), None) != CONTINUOUS:
+    folder = next((each for each in (resumed, case.initial.state) if each and _holds_run(each)), None)
+    if folder is None:
         return prepare(case, admit)
-    problem = prepare(case.updated({"mesh.pressure": CONTINUOUS}), admit)
-    note = (
-        f"This run continues one that began with mesh.pressure = '{CONTINUOUS}', and keeps that space. "
-        "It makes a stiff material too soft beside a soft one. A new run lets the pressure jump between them."
-    )
-    return replace(problem, warnings=(*problem.warnings, note))
+    with _opened(folder / CHECKPOINT_NAME) as file:
+        former = [each for each in _former_defaults_of(file) if folder == resumed or each.binds_state]
+        # No other space fits the stored pressure, even where that run's case asked for this one.
+        if _pressure_of(file) == CONTINUOUS and not case.mesh.pressure and CONTINUOUS_PRESSURE not in former:
+            former.append(CONTINUOUS_PRESSURE)
+    return prepare(case, admit, former)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..case import Case
+from ..case.former_defaults import FORMER_DEFAULTS
 from ..mesh import Mesh
 from ..schema.table import Table
 from ..textfile import canonical
@@ -44,9 +45,25 @@ def motion_settings(case: Case) -> dict[str, str]:
 
 
 def motion_digest(case: Case) -> str:
-    """Frame files hold it, so it stays as in format version 1, which found a name only as it is spelled."""
+    """Frame files hold it, so it stays as in format version 1.
+
+    That found a name only as it is spelled, and left out what were the defaults then.
+    """
     settings = _settings(case, any_spelling=False)
+    for default in FORMER_DEFAULTS:
+        for place in default.in_use(case):
+            settings.pop(place, None)
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
+
+
+def implied_settings(case: Case, format_version: int) -> dict[str, str]:
+    """The values that a checkpoint of that format means, for this case's keys, if it does not store them."""
+    return {
+        place: _as_json(default.value)
+        for default in FORMER_DEFAULTS
+        if format_version <= default.last_format and default.key.partition(".")[0] in _MOTION_TABLES
+        for place in default.places(case)
+    }
 
 
 def first_change(saved: Mapping[str, str], case: Case) -> tuple[str, str] | None:

@@ -71,8 +71,11 @@ class Table(BaseModel):
         return hash(tuple(value for value in self.__dict__.values() if not isinstance(value, dict | list)))
 
 
-def plain(value: Any, depth: int = 0) -> Any:
-    """A copy made only of what TOML holds: dicts, lists, strings and numbers."""
+def plain(value: Any, depth: int = 0, with_defaults: bool = False) -> Any:
+    """A copy made only of what TOML holds: dicts, lists, strings and numbers.
+
+    A key that a table left out stays out, as in a case file, unless `with_defaults`.
+    """
     if depth > MAX_NESTING:
         raise Mistake(
             f"holds lists or tables nested more than {MAX_NESTING} deep. Remove the extra brackets."
@@ -80,13 +83,15 @@ def plain(value: Any, depth: int = 0) -> Any:
     if type(value) in (float, int, str):
         return value
     if isinstance(value, Table):
-        value = value.__dict__
+        given = {"model", *value.model_fields_set}  # a material's class stands for its model
+        value = {key: item for key, item in value.__dict__.items() if with_defaults or key in given}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain(item, depth + 1) for key, item in value.items() if item is not None}
+        items = {key: item for key, item in value.items() if item is not None}
+        return {str(key): plain(item, depth + 1, with_defaults) for key, item in items.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item, depth + 1) for item in value]
+        return [plain(item, depth + 1, with_defaults) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
