@@ -33,26 +33,34 @@ def area_of(mesh: Mesh, faces: Faces) -> float:
     return area
 
 
-@dataclass
+@dataclass(eq=False)
 class Cut:
-    """Areas that a condition means but whole faces leave out, and the reverse."""
+    """Areas that a condition means but whole faces leave out, and the reverse.
 
-    left_out: float = 0.0
-    taken_in: float = 0.0
-    depth: float = 0.0  # How far some of it lies inside a face, as a share of the face's width.
+    What is left out lies on `faces`, and is sampled by `points`, each with its area and its unit normal.
+    """
+
+    faces: Faces
+    points: np.ndarray
+    normals: np.ndarray
+    areas: np.ndarray
+    taken_in: float
+    depth: float  # How far some of either lies inside a face, as a share of the face's width.
 
 
-def measure_cut(mesh: Mesh, where: Where, is_selected: np.ndarray) -> Cut:
+def measure_cut(mesh: Mesh, where: Where, is_selected: np.ndarray) -> Cut | None:
     """Faces are quartered wherever the condition's edge may pass. `is_selected` is for `mesh.boundary`."""
     points = mesh.face_points(mesh.boundary, _SCREEN)
     is_suspect = np.empty_like(is_selected)
     for selected in (True, False):
         is_suspect[is_selected == selected] = where.may_be(not selected, points[is_selected == selected])
-    cut = Cut()
     if not is_suspect.any():
-        return cut
-    maps, is_selected = _FaceMaps(mesh, mesh.boundary[is_suspect]), is_selected[is_suspect]
+        return None
+    faces = mesh.boundary[is_suspect]
+    maps, is_selected = _FaceMaps(mesh, faces), is_selected[is_suspect]
     face, corner = np.arange(len(is_selected)), np.zeros((len(is_selected), 2))
+    depth = 0.0
+    found = []  # The face, the place and the area vector of each sample that differs from its face.
     for halvings in range(1, _MOST_HALVINGS + 1):
         width = 0.5**halvings
         face, corner = np.repeat(face, 4), (corner[:, None] + width * _QUARTERS).reshape(-1, 2)
@@ -67,15 +75,27 @@ def measure_cut(mesh: Mesh, where: Where, is_selected: np.ndarray) -> Cut:
             cells = np.flatnonzero(~is_open & may_differ & (taken == selected))
             differs = where.holds(points[cells], lenient=selected) != selected
             cells, differs = cells[differs.any(axis=1)], differs[differs.any(axis=1)]
-            area = float(maps.density(face[cells], local[cells])[differs].sum()) * width**2 / len(_SAMPLES)
-            cut.taken_in += area * selected
-            cut.left_out += area * (not selected)
-            cut.depth = (0.5 - np.abs(local[cells][differs] - 0.5)).min(axis=1).max(initial=cut.depth)
+            vectors = maps.area_vectors(face[cells], local[cells])[differs] * width**2 / len(_SAMPLES)
+            found.append((np.repeat(face[cells], differs.sum(axis=1)), points[cells][differs], vectors))
+            depth = (0.5 - np.abs(local[cells][differs] - 0.5)).min(axis=1).max(initial=depth)
 
         face, corner = face[is_open], corner[is_open]
         if not len(face):
             break
-    return cut
+
+    face, points, vectors = map(np.concatenate, zip(*found, strict=True))
+    areas = np.linalg.norm(vectors, axis=1)
+    if not areas.any():
+        return None
+    is_out = ~is_selected[face] & (areas > 0)
+    return Cut(
+        faces=faces[np.unique(face[is_out])],
+        points=points[is_out],
+        normals=vectors[is_out] / areas[is_out, None],
+        areas=areas[is_out],
+        taken_in=float(areas[is_selected[face]].sum()),
+        depth=depth,
+    )
 
 
 class _FaceMaps:
@@ -93,13 +113,13 @@ class _FaceMaps:
     def at(self, face: np.ndarray, local: np.ndarray) -> np.ndarray:
         return self._sum(self._series, face, local)
 
-    def density(self, face: np.ndarray, local: np.ndarray) -> np.ndarray:
-        """Area for each unit of the square's."""
+    def area_vectors(self, face: np.ndarray, local: np.ndarray) -> np.ndarray:
+        """For each unit of the square's area."""
         used, face = np.unique(face, return_inverse=True)
         first, second = (
             self._sum(chebyshev.chebder(self._series[used], scl=2, axis=axis), face, local) for axis in (1, 2)
         )
-        return np.linalg.norm(np.cross(first, second), axis=-1)
+        return np.cross(first, second)
 
     @staticmethod
     def _sum(series: np.ndarray, face: np.ndarray, local: np.ndarray) -> np.ndarray:

@@ -5,14 +5,13 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..expressions.expression import Expression, apply
 from ..expressions.messages import shown
 from ..mesh import Faces, Mesh, NotInMesh
-from ..schema.parameters import to_expression
 from .areas import area_of, measure_cut
 from .case import Case
 from .conditions import OnSurface
-from .where import Where
+from .layers import is_rim_of_layer
+from .where import Condition, Where
 
 # Uneven, so that a symmetric condition cannot hold at all of them by chance.
 _INSIDE = (0.11, 0.48, 0.87)
@@ -64,7 +63,7 @@ def _faces_where(case: Case, mesh: Mesh, key: str, text: str) -> tuple[Faces, li
 
     So X > 0 takes the faces that end at X = 0, but not those that lie in that plane.
     """
-    condition = to_expression(text, case._scope.names)
+    condition = Condition.parse(text, case._scope.names)
     where = Where(mesh, condition)
     is_selected = np.ones(len(mesh.boundary), bool)
     for local, lenient in ((_INSIDE, False), (_TO_THE_EDGES, True)):
@@ -84,27 +83,29 @@ def _faces_where(case: Case, mesh: Mesh, key: str, text: str) -> tuple[Faces, li
     if missed:
         return faces, [f"{key}: {shown(text)} leaves some faces out. {facets}"]
     cut = measure_cut(mesh, where, is_selected)
-    if not cut.left_out + cut.taken_in:
+    if cut is None:
         return faces, []
     area = area_of(mesh, faces)
-    if cut.depth <= _RIM and cut.left_out + cut.taken_in < _SLIVER * area:
+    left_out = cut.areas.sum()
+    astray = cut.taken_in + cut.areas[~is_rim_of_layer(mesh, faces, area, cut)].sum()
+    if not astray or (cut.depth <= _RIM and astray < _SLIVER * area):
         return faces, []
     if mesh.is_faceted and cut.depth < _FACETING and "==" not in text:
         # If no corner of another face is well inside, the edge is a curve through nodes that faces cut short.
         others = mesh.face_points(mesh.boundary[~is_selected], (0, 1))
-        if Where(mesh, apply("!", condition)).holds(others, lenient=True).all():
+        if Where(mesh, condition.negated()).holds(others, lenient=True).all():
             return faces, []
     # Enough digits to tell the two areas apart.
-    digits = int(np.clip(2 - np.log10(max(cut.left_out, cut.taken_in) / area), 3, 10))
+    digits = int(np.clip(2 - np.log10(max(left_out, cut.taken_in) / area), 3, 10))
     return faces, [
         f"{key}: {shown(text)} cuts through faces of elements, and only whole faces are taken. The area "
         f"selected is {area:.{max(digits, 6)}g}, but the condition holds on about "
-        f"{area + cut.left_out - cut.taken_in:.{digits}g}. Move its edge onto a line of the mesh, or change "
+        f"{area + left_out - cut.taken_in:.{digits}g}. Move its edge onto a line of the mesh, or change "
         "mesh.subdivisions so that one lies there; along a curved edge, refine the mesh."
     ]
 
 
-def _count_facets(mesh: Mesh, condition: Expression, faces: Faces) -> int:
+def _count_facets(mesh: Mesh, condition: Condition, faces: Faces) -> int:
     """The faces on which the condition holds at the corners, and nearly holds between them."""
     faces = faces[Where(mesh, condition).holds(mesh.face_points(faces, (0, 1)), lenient=False).all(axis=1)]
     points = mesh.face_points(faces, _INSIDE)

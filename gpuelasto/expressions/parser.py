@@ -54,7 +54,14 @@ def parse(text: str, names: Mapping[str, Expression], allowed: Collection[str] |
 
     For an unknown name it suggests only those that use the `allowed` variables.
     """
-    expression = _Builder(text, names, allowed).build(syntax_tree(text), 1)
+    return parse_tree(text, syntax_tree(text), names, allowed)
+
+
+def parse_tree(
+    text: str, tree: ast.expr, names: Mapping[str, Expression], allowed: Collection[str] | None = None
+) -> Expression:
+    """As `parse`, from the text's syntax tree."""
+    expression = _Builder(text, names, allowed).build(tree, 1)
     if any(not math.isfinite(node.value) for node in walk([expression])):
         raise Mistake(
             f"{shown(text)} is not a finite number. "

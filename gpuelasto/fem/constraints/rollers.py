@@ -7,16 +7,13 @@ no volume leaks through the surface.
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
 
 from ...case import Expression, Problem
-from ...linalg.block_csr import incidence
-from ...mesh import Faces, Mesh
+from ...mesh import Faces
+from ...mesh.creases import creases_of
 from ..surface import Surface
 from .prescriptions import OnSurface
 
-_SHARP_EDGE = np.cos(np.radians(30))  # beyond which both sides' normals hold
-_INSET = 1e-4  # of a face: a pole has no normal of its own
 _ROUND_OFF = 1e-12
 
 
@@ -37,7 +34,7 @@ def rollers(problem: Problem) -> Iterator[Roller]:
     sides = np.concatenate([np.column_stack([faces.element, faces.side]) for *_, faces in listed])
     distinct, face_of = np.unique(sides, axis=0, return_inverse=True)
     faces = Faces(*distinct.T)
-    sheet_of = _sheets(mesh, faces)
+    sheet_of = creases_of(mesh, faces).sheets()
     for number in range(sheet_of.max() + 1):
         sheet = Surface(mesh, faces[sheet_of == number], problem.quadrature)
         normals = _unit(sheet.node_normals)
@@ -48,21 +45,6 @@ def rollers(problem: Problem) -> Iterator[Roller]:
                 yield Roller(
                     holder, expression, surface, normals[np.searchsorted(sheet.nodes, surface.nodes)]
                 )
-
-
-def _sheets(mesh: Mesh, faces: Faces) -> np.ndarray:
-    """Numbers the sets of faces that hang together without a sharp edge."""
-    from scipy.sparse.csgraph import connected_components
-
-    slopes = mesh.face_basis(mesh.velocity, faces, [_INSET, 1 - _INSET])[1]
-    tangents = slopes @ mesh.positions[mesh.face_nodes(mesh.velocity, faces)][:, None]
-    normals = _unit(np.cross(tangents[:, 0], tangents[:, 1]).reshape(-1, 3))
-    corners = mesh.face_nodes(mesh.corners, faces)
-    at_node = incidence(corners.reshape(-1, 1), mesh.corners.size)
-    first, second = (at_node @ at_node.T).tocoo().coords
-    is_smooth = (normals[first] * normals[second]).sum(axis=1) > _SHARP_EDGE
-    ends = tuple(end[is_smooth] // corners.shape[1] for end in (first, second))
-    return connected_components(sp.coo_array((np.ones(len(ends[0])), ends), shape=(len(faces),) * 2))[1]
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
