@@ -48,15 +48,15 @@ class Cut:
     depth: float  # How far some of either lies inside a face, as a share of the face's width.
 
 
-def measure_cut(mesh: Mesh, where: Where, is_selected: np.ndarray) -> Cut | None:
-    """Faces are quartered wherever the condition's edge may pass. `is_selected` is for `mesh.boundary`."""
-    points = mesh.face_points(mesh.boundary, _SCREEN)
+def measure_cut(mesh: Mesh, where: Where, faces: Faces, is_selected: np.ndarray) -> Cut | None:
+    """Faces are quartered wherever the condition's edge may pass."""
+    points = mesh.face_points(faces, _SCREEN)
     is_suspect = np.empty_like(is_selected)
     for selected in (True, False):
         is_suspect[is_selected == selected] = where.may_be(not selected, points[is_selected == selected])
     if not is_suspect.any():
         return None
-    faces = mesh.boundary[is_suspect]
+    faces = faces[is_suspect]
     maps, is_selected = _FaceMaps(mesh, faces), is_selected[is_suspect]
     face, corner = np.arange(len(is_selected)), np.zeros((len(is_selected), 2))
     depth = 0.0

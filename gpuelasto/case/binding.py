@@ -18,6 +18,7 @@ from .areas import area_of
 from .case import Case
 from .cavities import enclose
 from .conditions import Constraint, Load, OnSurface, Probe, Support
+from .faceted_rollers import roller_warning
 from .fibres import DirectionField, chunks_of
 from .kinks import kink_warning
 from .obstacles import Contact, Obstacle
@@ -128,6 +129,8 @@ class _Binder:
         normal = motion("un")
         if normal is not None:
             require_outside(self.case, self.mesh, f"{key}.un", constraint)
+            if warning := roller_warning(self.mesh, faces):
+                self.warnings.append(f"{key}.un: {warning}")
         if warning := kink_warning(self.case, (*components, normal), points):
             self.warnings.append(f"{key}: {warning}")
         return BoundConstraint(key, constraint.name, faces, components, normal, point)

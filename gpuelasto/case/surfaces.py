@@ -69,7 +69,14 @@ def _faces_where(case: Case, mesh: Mesh, key: str, text: str) -> tuple[Faces, li
     for local, lenient in ((_INSIDE, False), (_TO_THE_EDGES, True)):
         points = mesh.face_points(mesh.boundary[is_selected], local)
         is_selected[is_selected.copy()] = where.holds(points, lenient).all(axis=1)
-    missed = _count_facets(mesh, condition, mesh.boundary[~is_selected]) if mesh.is_faceted else 0
+    is_facet = _are_facets(mesh, condition, ~is_selected)
+    # A second-order face has the middles of its edges on the curved surface too, which leaves no doubt.
+    is_curved = is_facet.copy()
+    if is_facet.any():
+        on_edges = np.delete(mesh.face_points(mesh.boundary[is_facet], (0, 0.5, 1)), 4, axis=1)
+        is_curved[is_facet] = where.holds(on_edges, lenient=False).all(axis=1)
+    is_selected |= is_curved
+    missed = np.count_nonzero(is_facet & ~is_curved)
     facets = (
         f"It holds at the corners of {missed:,} faces, but not between them: cells only come close to a "
         "curved surface. Use boundary, or an inequality with some room."
@@ -82,7 +89,7 @@ def _faces_where(case: Case, mesh: Mesh, key: str, text: str) -> tuple[Faces, li
     faces = mesh.boundary[is_selected]
     if missed:
         return faces, [f"{key}: {shown(text)} leaves some faces out. {facets}"]
-    cut = measure_cut(mesh, where, is_selected)
+    cut = measure_cut(mesh, where, mesh.boundary[~is_curved], is_selected[~is_curved])
     if cut is None:
         return faces, []
     area = area_of(mesh, faces)
@@ -105,9 +112,15 @@ def _faces_where(case: Case, mesh: Mesh, key: str, text: str) -> tuple[Faces, li
     ]
 
 
-def _count_facets(mesh: Mesh, condition: Condition, faces: Faces) -> int:
-    """The faces on which the condition holds at the corners, and nearly holds between them."""
-    faces = faces[Where(mesh, condition).holds(mesh.face_points(faces, (0, 1)), lenient=False).all(axis=1)]
-    points = mesh.face_points(faces, _INSIDE)
-    reach = _FACETING * np.ptp(points, axis=1).max(axis=1)
-    return int(Where(mesh, condition, reach[:, None, None]).holds(points, lenient=False).all(axis=1).sum())
+def _are_facets(mesh: Mesh, condition: Condition, is_candidate: np.ndarray) -> np.ndarray:
+    """Of the boundary's faces: whether the condition holds at the corners, and nearly holds between them."""
+    is_facet = is_candidate & mesh.is_faceted
+    if is_facet.any():
+        corners = mesh.face_points(mesh.boundary[is_facet], (0, 1))
+        is_facet[is_facet.copy()] = Where(mesh, condition).holds(corners, lenient=False).all(axis=1)
+    if is_facet.any():
+        points = mesh.face_points(mesh.boundary[is_facet], _INSIDE)
+        reach = _FACETING * np.ptp(points, axis=1).max(axis=1)
+        nearly = Where(mesh, condition, reach[:, None, None])
+        is_facet[is_facet.copy()] = nearly.holds(points, lenient=False).all(axis=1)
+    return is_facet

@@ -35,6 +35,11 @@ def cube(request, side):
     return cell_mesh(replace(contents, points=contents.points + side * noise))
 
 
+@pytest.fixture(scope="module")
+def bushing():
+    return prepare(ge.load_case("bushing")).mesh
+
+
 @pytest.mark.parametrize(
     ("where", "sides"),
     [
@@ -78,6 +83,12 @@ def test_the_manuals_recipes_for_round_surfaces(kind, counts):
         area, warnings = selected(cell_mesh(quarter_tube(kind, counts, order=order)), where)
         arc = np.pi / 2 if order == 2 else 2 * counts[1] * np.sin(np.pi / 4 / counts[1])
         assert area == pytest.approx(radius * arc, rel=1e-3) and warnings == [], (order, where)
+
+
+@pytest.mark.parametrize("where", ["hypot(X, Y) <= 6", "X^2 + Y^2 == 36", "abs(hypot(X, Y) - 6) < 1e-6"])
+def test_second_order_faces_lie_on_the_surface_of_their_nodes(bushing, where):
+    area, warnings = selected(bushing, where)
+    assert area == pytest.approx(area_of(bushing, bushing.select_boundary("bore"))) and warnings == []
 
 
 @pytest.mark.parametrize(
