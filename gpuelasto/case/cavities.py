@@ -1,6 +1,7 @@
 """The cavity that a surface bounds: how its openings are closed, and its volume at rest."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +13,10 @@ _FLAT = 0.01  # of a rim's width
 
 @dataclass(frozen=True, eq=False)
 class Enclosure:
-    """Each rim is closed by a cone. `apex` (node, 3) has its tip at the rim's nodes. See cavity.cu."""
+    """Each rim is closed by a cone. `apex` (node, 3) has its tip at the rim's nodes. See cavity.cu.
+
+    With a fixed closure, that is the origin, and no rims are listed.
+    """
 
     mesh: Mesh
     faces: Faces
@@ -20,6 +24,13 @@ class Enclosure:
     nodes: np.ndarray  # rising
     apex: np.ndarray  # from the origin
     is_flat: bool  # each rim, so that no apex in its plane would give another volume
+    node_rim: np.ndarray  # -1 for a node on none
+    centre_weights: sp.csr_array  # (rim, node): a rim's centre is this mean of the nodes' positions
+
+    @property
+    def has_own_lids(self) -> bool:
+        """Whether its cones end at the centres of its rims, which they follow."""
+        return bool((self.node_rim >= 0).any())
 
     def at_points(self, faces: Faces, quadrature: int) -> tuple[np.ndarray, np.ndarray]:
         """The positions and the apex, each (face, value and two slopes, axis, point), from the origin."""
@@ -43,22 +54,36 @@ class Enclosure:
         return float((density @ np.outer(weights, weights).ravel()).sum())
 
 
+class _Rim(NamedTuple):
+    nodes: np.ndarray
+    shares: np.ndarray  # of its length at rest: the integral of each node's function along it
+    points: np.ndarray  # some that lie on it
+
+
 def enclose(mesh: Mesh, faces: Faces, closure: np.ndarray | None) -> Enclosure:
     """Without a `closure`, each rim is closed at its own centre."""
     nodes = np.unique(mesh.face_nodes(mesh.velocity, faces))
     rims = _rims(mesh, faces) if closure is None else []
-    centres = [np.average(points, axis=0, weights=lengths) for _, points, lengths in rims]
+    centres = [rim.shares @ mesh.positions[rim.nodes] for rim in rims]
     origin = np.mean(centres or mesh.positions[nodes], axis=0) if closure is None else closure
-    apex, is_flat = np.zeros((len(nodes), 3)), True
-    for (own, points, _), centre in zip(rims, centres, strict=True):
-        apex[np.searchsorted(nodes, own)] = centre - origin
-        spreads = np.linalg.svd(points - centre, compute_uv=False)
+    apex = np.zeros((len(nodes), 3))
+    node_rim = np.full(len(nodes), -1)
+    shares = np.zeros(len(nodes))
+    is_flat = True
+    for k, (rim, centre) in enumerate(zip(rims, centres, strict=True)):
+        places = np.searchsorted(nodes, rim.nodes)
+        apex[places] = centre - origin
+        node_rim[places] = k
+        shares[places] = rim.shares
+        spreads = np.linalg.svd(rim.points - centre, compute_uv=False)
         is_flat &= bool(spreads[-1] <= _FLAT * spreads[0])
-    return Enclosure(mesh, faces, origin, nodes, apex, is_flat)
+    on_rims = np.flatnonzero(node_rim >= 0)
+    weights = sp.csr_array((shares[on_rims], (node_rim[on_rims], on_rims)), shape=(len(rims), len(nodes)))
+    return Enclosure(mesh, faces, origin, nodes, apex, is_flat, node_rim, weights)
 
 
-def _rims(mesh: Mesh, faces: Faces) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """For each loop of the edges that only one face has: its nodes, some points and their lengths."""
+def _rims(mesh: Mesh, faces: Faces) -> list[_Rim]:
+    """The loops of the edges that only one face has."""
     from scipy.sparse.csgraph import connected_components
 
     line, weights = gauss_rule(4)
@@ -78,18 +103,19 @@ def _rims(mesh: Mesh, faces: Faces) -> list[tuple[np.ndarray, np.ndarray, np.nda
     edge_nodes.sort(axis=1)
     _, same, counts = np.unique(edge_nodes, axis=0, return_inverse=True, return_counts=True)
     is_rim = (counts[same.ravel()] == 1) & (lengths.sum(axis=1) > 1e-9 * mesh.size)
-    edge_nodes, points, lengths = edge_nodes[is_rim], points[is_rim], lengths[is_rim]
+    edge_nodes = edge_nodes[is_rim]
+    points = points[is_rim]
+    rim_faces, rim_sides = np.divmod(np.flatnonzero(is_rim), 4)
+    along_edges = np.einsum("eq,eqa->ea", lengths[is_rim], values[rim_faces[:, None], on_edges[rim_sides]])
+    node_lengths = np.bincount(nodes[rim_faces].ravel(), along_edges.ravel())
 
     edge, place = np.nonzero(edge_nodes >= 0)
     members = sp.csr_array(
         (np.ones(len(edge)), (edge, edge_nodes[edge, place])), (len(points), mesh.velocity.size)
     )
     count, loop = connected_components(members @ members.T, directed=False)
-    return [
-        (
-            np.setdiff1d(edge_nodes[loop == k], -1),
-            points[loop == k].reshape(-1, 3),
-            lengths[loop == k].ravel(),
-        )
-        for k in range(count)
-    ]
+    rims = []
+    for k in range(count):
+        own = np.setdiff1d(edge_nodes[loop == k], -1)
+        rims.append(_Rim(own, node_lengths[own] / node_lengths[own].sum(), points[loop == k].reshape(-1, 3)))
+    return rims

@@ -93,8 +93,16 @@ SOFT_CONTACT = FormerDefault(
     note="a fixed default stiffness of contact, and keeps it. A new run raises it until the forces are "
     "those of rigid contact.",
 )
+FIXED_LIDS = FormerDefault(
+    "fixed lids",
+    last_format=2,
+    matters_to=lambda problem: any(cavity.enclosure.has_own_lids for cavity in problem.cavities),
+    binds_state=False,
+    note="each cavity closed at its rim's centre at rest, and keeps that. The volume is wrong if the rim "
+    "moves out of its plane. In a new run the lid follows the rim.",
+)
 
-FORMER_DEFAULTS = (CONTINUOUS_PRESSURE, NO_VOLUME_PENALTY, SMOOTH_SWITCH, SOFT_CONTACT)
+FORMER_DEFAULTS = (CONTINUOUS_PRESSURE, NO_VOLUME_PENALTY, SMOOTH_SWITCH, SOFT_CONTACT, FIXED_LIDS)
 
 
 def with_former_values(case: Case, defaults: Collection[FormerDefault]) -> Case:

@@ -73,7 +73,7 @@ class MatrixFreeTangent(Tangent):
             else need
         )
 
-    def product(self, y: Array, x: Array) -> Plan:
+    def _sparse_product(self, y: Array, x: Array) -> Plan:
         layout = self.model.layout
         (force, source), (velocity, pressure) = layout.split(y), layout.split(x)
         parts = zip(self._blocks, self._forces.parts, self._sources.parts, strict=True)

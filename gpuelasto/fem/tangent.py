@@ -30,7 +30,8 @@ class Tangent(ABC):
     def __init__(self, form: WeakForm, blocks: Sequence[ElementBlock], slopes_alone: bool = False) -> None:
         model = self.model = form.model
         self.inputs = model.inputs()
-        self.before: Plan = []
+        self._terms = form.terms
+        self.before: Plan = [step for term in form.terms for step in term.linearise(self.inputs)]
         self.after: Plan = []
         self._loads: Plan = []
         self.sweeps = [
@@ -40,9 +41,15 @@ class Tangent(ABC):
             for term in form.terms:
                 term.add_coefficients(sweep)
 
-    @abstractmethod
     def product(self, y: Array, x: Array) -> Plan:
         """Rows and columns of constrained unknowns are kept."""
+        return self._sparse_product(y, x) + [
+            step for term in self._terms for step in term.complete_product(y, x)
+        ]
+
+    @abstractmethod
+    def _sparse_product(self, y: Array, x: Array) -> Plan:
+        """Of the part that the elements and the faces hold."""
 
     def assemble(self, iterate: Iterate) -> None:
         self._plan(iterate)
@@ -103,5 +110,5 @@ class AssembledTangent(Tangent):
         values = entry_bytes * AssembledTangent.entries(mesh) + 12 * mesh.count_pairs(pressure, pressure)
         return Footprint(device=values + 4 * columns + places)
 
-    def product(self, y: Array, x: Array) -> Plan:
+    def _sparse_product(self, y: Array, x: Array) -> Plan:
         return self.matrix.product(y, x)

@@ -96,7 +96,7 @@ def tangent_error(cpu, amplitude, **tables):
     near, far = (residual(unknown + h * direction) - residual(unknown - h * direction) for h in (1e-6, 2e-6))
     difference = (8 * near - far) / 12e-6
     tangent.assemble(iterate)
-    run_plan(tangent.matrix.product(product, direction))
+    run_plan(tangent.product(product, direction))
     return max(
         abs(a - b).max() / abs(b).max()
         for a, b in zip(layout.split(product), layout.split(difference), strict=True)

@@ -42,6 +42,7 @@ SECTOR_USE = {
     "surface_pressure": (0.2, 0.7),
     "cavity_force": (0.2, 0.7),
     "cavity_growth": (0.2, 0.7),
+    "cavity_lid_product": (0.2, 0.7),
     "cavity_tangent": (0.2, 0.7),
     **{
         f"contact_{name}": (0.2, 0.7)

@@ -238,3 +238,15 @@ assert all(np.array_equal(*pair) for pair in zip(found, expected, strict=True))
     subprocess.run(
         [MPIEXEC, "-n", "3", sys.executable, "-m", "mpi4py", "-c", script], check=True, timeout=300
     )
+
+
+@pytest.mark.parametrize(
+    ("backend", "ranks"), [("cpu", 3), pytest.param("cuda", 2, marks=pytest.mark.xdist_group("gpu"))]
+)
+def test_lids_follow_rims_that_lie_on_other_ranks(tmp_path, backend, ranks):
+    cases = TESTS / "mpi"
+    alone = ge.run(cases / "filled-tube.toml", backend="cpu", threads=1).history
+    shared = run_on(ranks, "filled-tube", tmp_path, "--set=solver.linear=amg", backend=backend, cases=cases)
+    for column in ("hamiltonian", "air_volume", "air_pressure", "end_volume"):
+        assert shared[column] == pytest.approx(alone[column], rel=1e-7, abs=1e-10), column
+    assert abs(shared["energy_error"]).max() < 1e-12 * shared["hamiltonian"][0]

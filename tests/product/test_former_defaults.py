@@ -14,7 +14,7 @@ from gpuelasto.output.checkpoint import prepare_continuing
 
 CONTINUES = "This run continues one that began with"
 OF_THE_STATE = ["no volume penalty", "smooth switch"]
-OF_THE_RUN = [*OF_THE_STATE, "soft contact"]
+OF_THE_RUN = [*OF_THE_STATE, "soft contact", "fixed lids"]
 
 
 @pytest.fixture(autouse=True)

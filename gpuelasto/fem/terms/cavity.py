@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...backend import Array, Footprint, Launch, Plan, run_plan
+from ...backend import Array, Footprint, Plan, run_plan
 from ...case import Problem
 from ...case.problem import Cavity
 from ...errors import SolveError
@@ -16,32 +16,8 @@ from ..integrals import Integrals
 from ..iterate import Inputs
 from ..nodal_forces import NodalForces
 from ..point_state import Step, StepData
+from .cavity_wall import Wall
 from .term import Term
-
-_FILE = "fem/terms/cavity.cu"
-
-
-class _Wall:
-    """A rank's share of a cavity's surface."""
-
-    def __init__(self, model: Discretisation, cavity: Cavity, faces: FaceBlock) -> None:
-        self.faces = faces
-        rest = np.concatenate(cavity.enclosure.at_points(faces.faces, model.problem.quadrature), axis=1)
-        self.rest = faces.point_field(rest.reshape(len(rest), 18, -1)).values
-
-    @classmethod
-    def of(cls, model: Discretisation, cavity: Cavity) -> "_Wall | None":
-        faces = FaceBlock.of(model.backend, model.subdomain, cavity.faces, model.problem.quadrature)
-        return cls(model, cavity, faces) if faces else None
-
-    def bind(self, kernel: str, **arguments: Any) -> Launch:
-        return self.faces.bind(_FILE, kernel, {}, rest=self.rest, **arguments)
-
-    def add_force(self, forces: NodalForces, **arguments: Any) -> None:
-        forces.add(self.faces.targets, lambda out: [self.bind("cavity_force", face_vectors=out, **arguments)])
-
-    def growth_from_rest(self, totals: Array, displacement: Array) -> Launch:
-        return self.bind("cavity_growth", du_dx=1.0, span=1.0, base=None, unknown=displacement, totals=totals)
 
 
 class CavityVolume(Term):
@@ -49,11 +25,9 @@ class CavityVolume(Term):
 
     def __init__(self, model: Discretisation, cavity: Cavity) -> None:
         super().__init__(model)
-        self._column, self._at_rest, self._wall = (
-            f"{cavity.name}_volume",
-            cavity.volume,
-            _Wall.of(model, cavity),
-        )
+        self._column = f"{cavity.name}_volume"
+        self._at_rest = cavity.volume
+        self._wall = Wall(model, cavity)
 
     @classmethod
     def of(cls, model: Discretisation) -> Sequence[Self]:
@@ -67,9 +41,9 @@ class CavityVolume(Term):
         return sum((need + need for need in needs), Footprint())  # with their points' data
 
     def measure_row(self, integrals: Integrals) -> None:
-        if wall := self._wall:
-            totals = integrals.table(wall.faces.count, [self._column])
-            integrals.on_faces.append(wall.growth_from_rest(totals, integrals.inputs.base_displacement))
+        faces = self._wall.faces
+        totals = integrals.table(faces.count, [self._column]) if faces else None
+        integrals.on_faces += self._wall.growth_from_rest(totals, integrals.inputs.base_displacement)
 
     def row(self, integrals: Mapping[str, float]) -> dict[str, float]:
         return {self._column: self._at_rest + integrals[self._column]}
@@ -87,13 +61,17 @@ class CavityPressures(Term):
 
     def __init__(self, model: Discretisation, cavities: Sequence[Cavity]) -> None:
         super().__init__(model)
-        self.cavities, self._walls = cavities, [_Wall.of(model, cavity) for cavity in cavities]
+        self.cavities = cavities
+        self._walls = [Wall(model, cavity) for cavity in cavities]
         self.step_data = [StepData(model, "cavity_pressures", len(cavities))]
         self.pressures = self.step_data[0].values
         self.columns = [f"{cavity.name}_pressure" for cavity in cavities if cavity.name]
         self._span = 2.0 if model.kernel_scheme.startswith("ENERGY_MOMENTUM") else 0.0
         self.reach = 1 / model.case.scheme.alpha_f
         self._unmoved, self.wanted = model.layout.velocity.zeros(), self._numbers()
+        self._loads = model.vectors.zeros(len(cavities))
+        self._linearised_at = model.layout.velocity.zeros()
+        self._linearised_lids = [wall.lids.zeros() if wall.lids else None for wall in self._walls]
         self._grown = self._numbers()
         self._find_grown = self._plan_totals(
             self._grown, lambda wall, out: wall.growth_from_rest(out, self._unmoved)
@@ -107,7 +85,7 @@ class CavityPressures(Term):
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:
         count = sum(cavity.ratio is not None for cavity in problem.cavities)
-        return Footprint.of_vectors(6 * count + 8 if count else 0, problem.mesh.unknowns)
+        return Footprint.of_vectors(6 * count + 10 if count else 0, problem.mesh.unknowns)
 
     def begin_step(self, step: Step) -> None:
         """Sets the `wanted` growth rates, which are 0 for an instant."""
@@ -129,22 +107,42 @@ class CavityPressures(Term):
 
     def add_nodal_force(self, forces: NodalForces) -> None:
         for k, wall in enumerate(self._walls):
-            if wall:
-                wall.add_force(
-                    forces, pressure=self.pressures[k : k + 1], ahead=1.0, **self._motion(forces.inputs)
-                )
+            wall.add_force(
+                forces, pressure=self.pressures[k : k + 1], ahead=1.0, **self._motion(forces.inputs)
+            )
 
     @property
     def face_blocks(self) -> Sequence[FaceBlock]:
-        return [wall.faces for wall in self._walls if wall]
+        return [wall.faces for wall in self._walls if wall.faces]
+
+    def linearise(self, inputs: Inputs) -> Plan:
+        """The mean gradient's derivative is du_dx times the Hessian at a displacement beyond the middle."""
+        combine = self.model.vectors.combine
+        at = self._linearised_at
+        plan: Plan = [
+            combine(self._loads, inputs.du_dx, self.pressures),
+            combine(at, inputs.du_dx, inputs.unknown),
+            combine(at, 1 + self._span**2 / 12, at, 1.0, inputs.base_displacement),
+        ]
+        for wall, lids in zip(self._walls, self._linearised_lids, strict=True):
+            plan += wall.lids.measure(lids, at) if wall.lids else []
+        return plan
 
     def face_matrices(self, matrix: BlockCsr, inputs: Inputs) -> Plan:
-        plan: Plan = []
+        return [
+            step for k, wall in enumerate(self._walls) for step in wall.assemble(matrix, self._linearised(k))
+        ]
+
+    def complete_product(self, y: Array, x: Array) -> Plan:
+        if not any(wall.lids for wall in self._walls):
+            return []
+        forces = NodalForces(self.model, self.model.inputs())
         for k, wall in enumerate(self._walls):
-            if wall:
-                arguments = {"rest": wall.rest, "pressure": self.pressures[k : k + 1], **self._motion(inputs)}
-                plan += wall.faces.assemble(matrix, _FILE, "cavity_tangent", {}, **arguments)
-        return plan
+            if wall.lids:
+                wall.add_lid_product(forces, x, self._linearised(k))
+        force = self.model.layout.velocity.zeros()
+        velocity = self.model.layout.split(y)[0]
+        return [*forces.plan(force), self.model.vectors.combine(velocity, 1.0, velocity, -1.0, force)]
 
     def measure_step(self, integrals: Integrals) -> None:
         if self.model.ranks.is_root:  # every rank has them all
@@ -166,12 +164,17 @@ class CavityPressures(Term):
     def growth_rates(self, out: Array, inputs: Inputs) -> Plan:
         """What x adds to each volume by the step's end, over the way that a unit of x makes."""
         motion = self._motion(inputs) | {"base": self._unmoved, "span": self.reach}
-        return self._plan_totals(
-            out, lambda wall, totals: wall.bind("cavity_growth", totals=totals, **motion)
-        )
+        return self._plan_totals(out, lambda wall, totals: wall.growth(totals, **motion))
 
     def _numbers(self) -> Array:
         return self.model.vectors.zeros(2 * len(self.cavities))
+
+    def _linearised(self, k: int) -> dict[str, Array]:
+        return {
+            "load": self._loads[k : k + 1],
+            "displacement": self._linearised_at,
+            "lids": self._linearised_lids[k],
+        }
 
     def _motion(self, inputs: Inputs) -> dict[str, Any]:
         return {
@@ -183,17 +186,17 @@ class CavityPressures(Term):
 
     def _plan_gradient(self, out: Array, k: int, inputs: Inputs, **arguments: Any) -> Plan:
         forces = NodalForces(self.model, inputs)
-        if wall := self._walls[k]:
-            wall.add_force(forces, pressure=None, **arguments)
+        self._walls[k].add_force(forces, pressure=None, **arguments)
         return forces.plan(out)
 
-    def _plan_totals(self, out: Array, bind: Callable[[_Wall, Array], Launch]) -> Plan:
+    def _plan_totals(self, out: Array, fill: Callable[[Wall, Array], Plan]) -> Plan:
         vectors, own = self.model.vectors, self._numbers()
         plan: Plan = []
         for k, wall in enumerate(self._walls):
-            if wall:
-                table = self.model.backend.zeros(wall.faces.count)
-                plan += [bind(wall, table), vectors.reduce_rows(own[2 * k : 2 * k + 1], table, table.size)]
+            table = self.model.backend.zeros(wall.faces.count) if wall.faces else None
+            plan += fill(wall, table)
+            if wall.faces:
+                plan.append(vectors.reduce_rows(own[2 * k : 2 * k + 1], table, table.size))
         return [*plan, vectors.copy(out, own), *self.model.layout.whole.sum_over_ranks(out)]
 
     @staticmethod

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Self
 
-from ...backend import Footprint, Plan
+from ...backend import Array, Footprint, Plan
 from ...case import Problem
 from ...linalg.block_csr import BlockCsr
 from ..blocks.block import Sweep
@@ -60,6 +60,14 @@ class Term:
     def face_blocks(self) -> Sequence[FaceBlock]:
         """Those on which it has `face_matrices`."""
         return ()
+
+    def linearise(self, inputs: Inputs) -> Plan:
+        """What every rank runs before the tangent is assembled."""
+        return []
+
+    def complete_product(self, y: Array, x: Array) -> Plan:
+        """Adds to y the product of x with a part of the tangent that is not sparse. Every rank runs it."""
+        return []
 
     def face_matrices(self, matrix: BlockCsr, inputs: Inputs) -> Plan:
         """The residual's derivative in x on faces."""
