@@ -257,14 +257,26 @@ def fit(
     decimal: Annotated[
         str | None, Option(metavar=".|,", help="The files' decimal mark, if in doubt.")
     ] = None,
+    columns: Annotated[
+        tuple[str, str] | None,
+        Option(metavar="X Y", help="The columns of stretch and stress, by name or by number from 1."),
+    ] = None,
+    absolute: Annotated[bool, Option("--absolute", help="Minimise absolute errors, not relative.")] = False,
+    allow_unstable: Annotated[
+        bool, Option("--allow-unstable", help="Take the closest fit, even if it is unstable.")
+    ] = False,
     as_json: AsJson = False,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the data and the fit.")] = None,
 ) -> None:
-    """Fit a material to test data. A file has two columns: stretch and nominal stress."""
-    from .fitting import fit_quietly
+    """Fit a stable material to test data. A file has two columns: stretch and nominal stress."""
+    from .fitting import Layout, fit_quietly
 
     tests = {"uniaxial": uniaxial, "biaxial": biaxial, "planar": planar}
-    found = fit_quietly(model, terms, tests, strain, decimal, plot)
+    picked = [int(column) if column.isdecimal() else column for column in columns] if columns else None
+    layout = Layout(strain, decimal, picked)
+    found = fit_quietly(
+        model, terms, tests, layout, plot=plot, absolute=absolute, allow_unstable=allow_unstable
+    )
     if as_json:
         print(json.dumps({key: found[key] for key in ("material", "error", "stable", "warnings")}, indent=2))
     else:

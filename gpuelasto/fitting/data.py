@@ -1,6 +1,7 @@
 """The measured points of one test."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,11 +14,34 @@ from ..schema.spreadsheet import Advice, read_pairs
 Source = str | os.PathLike[str] | ArrayLike
 
 _ADVICE = Advice(
-    columns="Keep two: the stretch or strain, and the nominal stress.",
+    columns="Keep two: the stretch or strain, and the nominal stress. Or pick them with --columns X Y.",
     decimal="Say which mark is the decimal one, with --decimal . or --decimal ,",
 )
-_NEAR_REST = 0.05  # of logarithmic strain, within which noise or slack may outweigh the stress
+NEAR_REST = 0.05  # of logarithmic strain, within which noise or slack may outweigh the stress
 _LARGEST_STRETCH = 30.0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How every test's table is read. `columns` are names, or numbers from 1."""
+
+    is_strain: bool = False
+    decimal: str | None = None
+    columns: Sequence[str | int] | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal: must be '.' or ',', not {self.decimal!r}.")
+        if self.columns is not None and not (
+            isinstance(self.columns, list | tuple)
+            and len(self.columns) == 2
+            and all(map(_is_column, self.columns))
+        ):
+            raise InputError(f"columns: must be two names, or two numbers from 1, not {self.columns!r}.")
+
+
+def _is_column(column: object) -> bool:
+    return isinstance(column, str) or (type(column) is int and column > 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +53,16 @@ class Measured:
     warnings: list[str]
 
 
-def read_test(test: str, source: Source, is_strain: bool, decimal: str | None) -> Measured:
-    """From a file, or from an array of two columns."""
+def read_test(test: str, source: Source, layout: Layout) -> Measured:
+    """From a file, or from an array."""
+    is_strain = layout.is_strain
     if isinstance(source, str | os.PathLike):
-        name, (values, lines) = os.fspath(source), read_pairs(Path(source), decimal=decimal, advice=_ADVICE)
+        name = os.fspath(source)
+        x, y = layout.columns or (None, None)
+        values, lines = read_pairs(Path(source), x, y, layout.decimal, _ADVICE)
         places = np.array([f"{name}, line {line}" for line in lines])
     else:
-        name, values = test, _as_pairs(test, source)
+        name, values = test, _as_pairs(test, source, layout.columns)
         places = np.array([f"{test}[{row}]" for row in range(len(values))])
     stretch, stress = values[:, 0] + is_strain, values[:, 1]
     mend = (
@@ -53,7 +80,7 @@ def read_test(test: str, source: Source, is_strain: bool, decimal: str | None) -
     refuse(
         stretch > _LARGEST_STRETCH, "is beyond any rubber", "Give a ratio, and not a percentage or a length."
     )
-    is_far, is_contrary = np.abs(np.log(stretch)) > _NEAR_REST, (stretch - 1) * stress < 0
+    is_far, is_contrary = np.abs(np.log(stretch)) > NEAR_REST, (stretch - 1) * stress < 0
     refuse(is_contrary & is_far, "has a stress of the other sign", f"Compression is negative. {mend}")
     refuse((stress == 0) & (stretch == 2) & is_strain, "has no stress", mend)
     is_loaded = (stretch != 1) & (stress != 0)
@@ -70,11 +97,18 @@ def read_test(test: str, source: Source, is_strain: bool, decimal: str | None) -
     return Measured(stretch[is_loaded], stress[is_loaded], warnings)
 
 
-def _as_pairs(test: str, source: ArrayLike) -> np.ndarray:
+def _as_pairs(test: str, source: ArrayLike, columns: Sequence[str | int] | None) -> np.ndarray:
     try:
         values = np.array(source, dtype=float)
     except (TypeError, ValueError):
         values = np.zeros(0)
+    if columns and values.ndim == 2:
+        places = [column - 1 for column in columns if isinstance(column, int) and column <= values.shape[1]]
+        if len(set(places)) < 2:
+            raise InputError(
+                f"{test}: an array's columns go by number. Pick two from 1 to {values.shape[1]}."
+            )
+        values = values[:, places]
     if values.ndim != 2 or values.shape[1] != 2 or not np.isfinite(values).all():
         raise InputError(
             f"{test}: must be a file, or rows of two finite numbers: stretch and nominal stress."

@@ -22,7 +22,8 @@ _USUAL_ALPHAS = (-8, -5, -3, -2, -1, -0.3, 0.5, 1.3, 2, 3, 4, 5.5, 8, 12)
 class Family:
     """`constants` gives the keys of the case file, from the terms' factors and their shapes.
 
-    Either each term has a shape, for which `trials` are worth starting from, or none has.
+    Either each term has a shape, for which `trials` are worth starting from, or none has. A term with a shape
+    must be stable wherever it is finite, if its factor is positive.
     """
 
     model: str
@@ -41,7 +42,7 @@ class Family:
 
 
 def family_of(model: object, terms: object, logs: np.ndarray) -> Family:
-    """`logs` are the logarithmic stretches of all the data."""
+    """`logs` are the logarithmic stretches at which the model must be finite."""
     try:
         name = option(*models())(model)
     except Mistake as mistake:
@@ -56,7 +57,7 @@ def family_of(model: object, terms: object, logs: np.ndarray) -> Family:
         Family("neo-hookean", 1, lambda mu, _: {"mu": mu[0]}),
         Family("mooney-rivlin", 2, lambda c, _: {"c10": c[0], "c01": c[1]}),
         Family("yeoh", count, lambda c, _: {"c": list(c)}),
-        # It must not lock within the data.
+        # It must not lock within those stretches.
         Family(
             "gent",
             1,
@@ -85,6 +86,6 @@ def _ogden(moduli: Sequence[float], alphas: Sequence[float]) -> dict[str, Any]:
     """The factors are the terms' shear moduli, in which the stress is smooth through an exponent of 0."""
     alphas = [math.copysign(max(abs(alpha), 1e-7), alpha) for alpha in alphas]
     return {
-        "mu": [2 * modulus / alpha for modulus, alpha in zip(moduli, alphas, strict=True)],
+        "mu": [2 * modulus / alpha + 0.0 for modulus, alpha in zip(moduli, alphas, strict=True)],
         "alpha": alphas,
     }

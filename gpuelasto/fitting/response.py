@@ -47,14 +47,20 @@ def stable_range(energy: Expression, test: str, searched: tuple[float, float]) -
     return ends[0], ends[1]
 
 
-def _is_stable(energy: Expression, test: str, stretch: np.ndarray) -> np.ndarray:
+def hessians(energy: Expression, test: str, stretch: np.ndarray) -> np.ndarray:
+    """(point, 2, 2): the second derivatives in the logarithmic strains, along the path and across it."""
     logs, (along, across) = log_stretches(test, stretch), np.array([PATHS[test], _ACROSS[test]])[..., None]
 
     def curvature(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         ahead, behind = (_slope(energy, logs + step * first, second) for step in (_DIFFERENCE, -_DIFFERENCE))
         return (ahead - behind) / (2 * _DIFFERENCE)
 
-    a, b, coupling = curvature(along, along), curvature(across, across), curvature(along, across)
+    coupling = curvature(along, across)
+    return np.array([[curvature(along, along), coupling], [coupling, curvature(across, across)]]).T
+
+
+def _is_stable(energy: Expression, test: str, stretch: np.ndarray) -> np.ndarray:
+    (a, coupling), (_, b) = hessians(energy, test, stretch).T
     # The margin is for the differences' own error, where one stiff term outweighs the others.
     return (a > 0) & (b > 0) & (coupling**2 < (1 + 1e-7) * a * b)
 

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from small_cases import ROLLERS, STATIC, block, history, mismatch
 import gpuelasto as ge
 
 TRELOAR = SHARED.parent / "benchmarks"
+SLACK = Path(__file__).parents[1] / "faults" / "slack-fit.csv"
 POWERS = {"uniaxial": (1, -0.5, -0.5), "biaxial": (1, 1, -2), "planar": (1, 0, -1)}
 STRETCHES = {
     "uniaxial": np.linspace(0.6, 5.1, 16),
@@ -109,7 +111,7 @@ def test_the_printed_table_runs_and_gives_the_fitted_curve(tmp_path):
 
 def test_an_unstable_fit_gets_its_range_and_a_warning(caplog):
     keys = {"model": "mooney-rivlin", "c10": 0.5, "c01": -0.05}
-    found = ge.fit("mooney-rivlin", **data_of(keys, "uniaxial", "planar"))
+    found = ge.fit("mooney-rivlin", allow_unstable=True, **data_of(keys, "uniaxial", "planar"))
 
     def least_curvature(stretch, test):
         a, b, c = (0.5 * stretch ** (2 * power) - 0.05 * stretch ** (-2 * power) for power in POWERS[test])
@@ -123,6 +125,85 @@ def test_an_unstable_fit_gets_its_range_and_a_warning(caplog):
         ]
         assert [end for end in found.stable[test] if end not in (0.1, 10)] == pytest.approx(exact, rel=1e-5)
     assert "unstable at planar stretches below" in caplog.text and "which the data reaches" in caplog.text
+
+
+def assert_stable(keys, data):
+    """Hill's condition, from the energy's slopes in the principal logarithmic strains."""
+
+    def slopes(logs):
+        squares = np.exp(2 * logs)
+        if keys["model"] == "ogden":
+            return sum(mu * np.exp(alpha * logs) for mu, alpha in zip(keys["mu"], keys["alpha"], strict=True))
+        if keys["model"] == "mooney-rivlin":
+            return 2 * keys["c10"] * squares - 2 * keys["c01"] / squares
+        # The others depend on I1 alone, so the planar test of the same I1 gives dW/dI1.
+        stretch = np.exp(np.arccosh((squares.sum(axis=0) - 1) / 2) / 2)
+        return stress(keys, "planar", stretch) / (stretch - stretch**-3) * squares
+
+    changes = np.array([[1, 0, -1], [0, 1, -1]])
+    for test, powers in POWERS.items():
+        reached = np.r_[0.5, 2, data[test][:, 0] if test in data else []]
+        logs = np.outer(powers, np.linspace(np.log(reached.min()), np.log(reached.max()), 200))
+        rows = [changes @ (slopes(logs + step) - slopes(logs - step)) for step in 1e-5 * changes[..., None]]
+        assert np.linalg.eigvalsh(np.transpose(rows)).min() > 0, test
+
+
+MODELS = ["neo-hookean", "mooney-rivlin", "yeoh", "gent", "arruda-boyce", "ogden"]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_model_is_stable_from_tension_with_slack(model):
+    found = ge.fit(model, uniaxial=SLACK, terms=2 if model == "ogden" else None)
+    assert_stable(found.material, {"uniaxial": np.loadtxt(SLACK, delimiter=",", skiprows=1)})
+    assert any("slack in the grips" in warning for warning in found.warnings)
+
+
+def test_absolute_errors_find_the_rubber_behind_the_slack():
+    rubber = {"model": "ogden", "mu": [0.04, 0.0002], "alpha": [2, 4]}
+    found = ge.fit("ogden", terms=2, uniaxial=SLACK, absolute=True)
+    stretches = np.array([0.5, 0.8, 1.3, 2])
+    for test in POWERS:
+        assert stress(found.material, test, stretches) == pytest.approx(
+            stress(rubber, test, stretches), rel=0.1
+        )
+
+
+def test_absolute_errors_are_those_of_plain_least_squares():
+    stretch, measured = np.loadtxt(SLACK, delimiter=",", skiprows=1).T
+    unit = stretch - stretch**-2
+    found = ge.fit("neo-hookean", uniaxial=SLACK, absolute=True)
+    assert found.material["mu"] == pytest.approx(unit @ measured / (unit @ unit), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("model", "terms"), [("gent", None), ("yeoh", 2), ("yeoh", 8), ("mooney-rivlin", None)]
+)
+@pytest.mark.parametrize("bend", [-0.25, 2])
+def test_a_short_test_gives_a_model_that_holds_beyond_it(model, terms, bend):
+    stretch = np.linspace(1.02, 1.5, 12)
+    rows = np.column_stack([stretch, (stretch - stretch**-2) * np.exp(bend * (stretch**2 + 2 / stretch - 3))])
+    assert_stable(ge.fit(model, terms=terms, uniaxial=rows).material, {"uniaxial": rows})
+
+
+@pytest.mark.skipif(not TRELOAR.is_dir(), reason="../shared/benchmarks is absent")
+def test_treloars_tension_alone_gives_a_rubber_that_his_other_tests_bear_out():
+    data = {test: np.loadtxt(TRELOAR / f"treloar-{test}.csv", delimiter=",", skiprows=2) for test in POWERS}
+    found = ge.fit("ogden", uniaxial=data["uniaxial"])
+    assert_stable(found.material, {"uniaxial": data["uniaxial"]})
+    for test in ("biaxial", "planar"):
+        ratios = stress(found.material, test, data[test][:, 0]) / data[test][:, 1]
+        assert ratios.min() > 0.5 and ratios.max() < 2
+
+
+def test_columns_are_picked_by_name_or_number(tmp_path):
+    stretch, pull = data_of(KNOWN[0], "uniaxial")["uniaxial"].T
+    table = np.column_stack([np.arange(len(pull)), pull, stretch])
+    np.savetxt(tmp_path / "a.csv", table, delimiter=",", header="Time (s),Stress (Pa),Stretch", comments="")
+    command = [*PROGRAM, "fit", "neo-hookean", "--uniaxial", tmp_path / "a.csv", "--json"]
+    printed = finish([*command, "--columns", "3", "stress", "--absolute", "--allow-unstable"])
+    assert json.loads(printed.stdout)["material"] == KNOWN[0]
+    assert ge.fit("neo-hookean", uniaxial=tmp_path / "a.csv", columns=("stretch", 2)).material == KNOWN[0]
+    assert ge.fit("neo-hookean", uniaxial=table, columns=[3, 2]).material == KNOWN[0]
 
 
 def test_a_model_that_locks_is_not_called_unstable():
@@ -167,6 +248,8 @@ PULL = [[1, 0], [1.5, 1], [2, 1.7]]
         ("gent", {"uniaxial": PULL, "strain": True}, "leave out --strain"),
         ("gent", {"uniaxial": [[0, 0], [50, 1]], "strain": True}, "not a percentage"),
         ("gent", {"uniaxial": [[1, 0]]}, "no point with both"),
+        ("gent", {"uniaxial": PULL, "columns": (0, 1)}, "columns: .* from 1"),
+        ("gent", {"uniaxial": PULL, "columns": ("a", 2)}, "columns go by number"),
         ("gent", {"planar": [1, 2, 3]}, "planar: must be a file, or rows"),
         ("gent", {"uniaxial": "absent.csv"}, "absent.csv"),
         ("gent", {"uniaxial": PULL, "plot": "fit.doc"}, "a plot is one of"),
