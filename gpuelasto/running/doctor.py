@@ -66,13 +66,20 @@ def trial_cases() -> list[Case]:
     )
     muscle = {"model": "guccione", "density": 1, "c": 1, "b_f": 8, "b_t": 2, "b_fs": 4, "fibre": [1, "Z", 2]}
     muscle |= {"active_stress": "t*(1 + Z)", "viscosity": 0.1, "prony": [{"mu": 1, "tau": 0.2}]}
+    muscle |= {"bulk_modulus": 50}  # through which the activation reaches the pressure's equation
     tissue = tetrahedra.updated({"material": [muscle], "scheme.name": "midpoint"})
     factorised = rod.updated({"solver.linear": "auto"})
     # Left to itself the tube needs no matrix, and with a long step it needs a coarse level.
-    free_tube = tube.updated({"support": [], "contact": [], "time": {"step": 1, "end": 1}})
+    # Without a volume penalty, the preconditioner adds a bulk stiffness of its own.
+    free_tube = tube.updated(
+        {"support": [], "contact": [], "time": {"step": 1, "end": 1}, "scheme.volume_penalty": 0}
+    )
     brick = {"files": [Path(__file__).with_name("trial_brick.inp")]}
     bricks = rod.updated({"geometry": brick, "mesh": {"subdivisions": 2}})
-    return [rod, tube, factorised, tetrahedra, tissue, free_tube, bricks]
+    # The lids of an open cavity follow its rims.
+    filled = {"where": "X^2 + Y^2 < 0.37", "volume_ratio": "1 + t*t"}
+    filled_tube = tube.updated({"load": [filled], "contact": [], "initial": {}})
+    return [rod, tube, factorised, tetrahedra, tissue, free_tube, bricks, filled_tube]
 
 
 def exercise(backend: Backend, case: Case) -> dict[str, float | int]:
