@@ -3,20 +3,22 @@
 // Each thread works through its own share first, so it meets the same data launch after launch, and then helps
 // with the others'. The caller waits only for slices that have been started. With OpenMP it would wait for every
 // thread at every launch, which makes a run tens of times slower as soon as another program wants a core.
+//
+// The threads are POSIX's. Those of C++ need a library as new as the compiler, and Python may have loaded an older one,
+// as it does under conda. Nor can they be given a stack of a chosen size.
 #include <atomic>
 #include <chrono>
-#include <condition_variable>
-#include <mutex>
-#include <system_error>
-#include <thread>
+#include <new>
 
 #include <pthread.h>
+#include <sched.h>
 
 namespace {
 
 typedef void (*Blocks)(const void* arguments, int begin, int end);
 
 constexpr int MAX_THREADS = 1024, SLICES_A_SHARE = 8;
+constexpr int STACK_BYTES = 8 << 20;  // a block's shared memory is on the stack, and macOS would give only 512 KB
 constexpr std::chrono::microseconds SPIN(300);  // before an idle thread sleeps: longer than Python between launches
 
 struct alignas(64) Counter {
@@ -24,12 +26,13 @@ struct alignas(64) Counter {
 };
 
 struct Pool {
-  Counter unclaimed[MAX_THREADS], unfinished, launch, sharers, sleepers;
+  Counter unclaimed[MAX_THREADS], unfinished, launch, sharers, sleepers, numbered;
   Blocks run;
   const void* arguments;
   int blocks, slices, started = 1;
-  std::mutex in_use, bed;
-  std::condition_variable bell;
+  pthread_mutex_t in_use = PTHREAD_MUTEX_INITIALIZER;
+  pthread_mutex_t bed = PTHREAD_MUTEX_INITIALIZER;
+  pthread_cond_t bell = PTHREAD_COND_INITIALIZER;
 
   // A launch's description is read only after a claim, which keeps the caller from starting the next.
   void work(int thread) {
@@ -46,38 +49,49 @@ struct Pool {
     }
   }
 
-  void serve(int thread) {
+  void* serve() {
+    const int thread = ++numbered.value;  // the caller is thread 0
     for (int seen = 0;; work(thread)) {
       const auto bedtime = std::chrono::steady_clock::now() + SPIN;
       while (launch.value == seen && std::chrono::steady_clock::now() < bedtime) {}
       if (launch.value == seen) {
-        std::unique_lock<std::mutex> lock(bed);
+        pthread_mutex_lock(&bed);
         sleepers.value++;
-        bell.wait(lock, [&] { return launch.value != seen; });
+        while (launch.value == seen) pthread_cond_wait(&bell, &bed);
         sleepers.value--;
+        pthread_mutex_unlock(&bed);
       }
       seen = launch.value;
     }
   }
 
+  bool start_thread() {
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    pthread_t thread;
+    const int error = pthread_create(&thread, &attributes, [](void* pool) { return ((Pool*)pool)->serve(); }, this);
+    pthread_attr_destroy(&attributes);
+    return !error;
+  }
+
   void share_out(int threads) {
-    try {
-      for (; started < threads; started++) std::thread(&Pool::serve, this, started).detach();
-    } catch (const std::system_error&) {
-      // The shares of threads that could not start fall to the others.
-    }
+    // The shares of threads that could not start fall to the others.
+    while (started < threads && start_thread()) started++;
     slices = blocks / threads < SLICES_A_SHARE ? blocks / threads : SLICES_A_SHARE;
     sharers.value = threads;
     unfinished.value = threads * slices;
     for (int share = 0; share < threads; share++) unclaimed[share].value = slices;
     launch.value++;
     if (sleepers.value) {
-      std::lock_guard<std::mutex> lock(bed);
-      bell.notify_all();
+      pthread_mutex_lock(&bed);
+      pthread_cond_broadcast(&bell);
+      pthread_mutex_unlock(&bed);
     }
     work(0);
     for (int spins = 0; unfinished.value; spins++)
-      if (spins > 100000) std::this_thread::yield();
+      if (spins > 100000) sched_yield();
   }
 };
 
@@ -86,12 +100,12 @@ Pool* pool = (pthread_atfork(nullptr, nullptr, [] { pool = new Pool; }), new Poo
 
 void launch(Blocks run, const void* arguments, int blocks, int threads) {
   if (threads > blocks) threads = blocks;
-  std::unique_lock<std::mutex> lock(pool->in_use, std::defer_lock);
-  if (threads == 1 || !lock.try_lock()) return run(arguments, 0, blocks);
+  if (threads == 1 || pthread_mutex_trylock(&pool->in_use) != 0) return run(arguments, 0, blocks);
   pool->run = run;
   pool->arguments = arguments;
   pool->blocks = blocks;
   pool->share_out(threads);
+  pthread_mutex_unlock(&pool->in_use);
 }
 
 // The kernel's arguments follow it, and `bytes` counts both.
