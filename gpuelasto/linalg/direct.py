@@ -5,6 +5,7 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from ..backend import Array, Footprint, Plan
+from ..backend.heartbeat import beat
 from .block_csr import BlockCsr
 from .dissection import Dissection
 from .multifrontal import Multifrontal
@@ -76,6 +77,8 @@ class Factorisation:
         self._entries[-len(added) :] = added
         for factors in self._solver.factorise(self._entries, diagonal, find_inertia):
             self._substitution.store(*factors)
+            if self._space.ranks.size == 1:  # Several ranks have different numbers of fronts.
+                beat()
         if find_inertia:
             negative = self._space.ranks.sum(np.array([self._solver.negative_pivots]))[0]
             self.is_definite = bool(negative == self._pressure_count)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backend import Array, Footprint, HostWork, Plan, Ranks, repeat_plan, run_plan
+from ..backend.heartbeat import beat
 from .early_sum import EarlySum
 from .forecast import Forecast
 from .krylov_bases import KrylovBases
@@ -19,6 +20,9 @@ _DEEPEST = {_DOUBLE: 0.0, _SINGLE: 1e-6}  # reduction that one cycle can reach
 _USUAL_ITERATIONS, _RESERVED_ITERATIONS = 25, 32  # of a solve. The rest of the bases is seldom needed.
 # Above this size an iteration takes far longer than a wait, so only a share of those expected is queued.
 _LARGE, _CAUTIOUS_SHARE = 200_000, 0.75
+# Between two heartbeats: about a second of a CPU's work, or a count that all ranks agree on.
+_UNKNOWNS_A_BEAT = 2_000_000
+_ITERATIONS_A_BEAT = 4
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ class Fgmres:
             deadline = (max_iterations - iterations) * watch_pace
             aim = max(target, _DEEPEST[dtype] * norm)
             passes.begin.set(residual=residual, norm=norm, target=aim, steps=steps, deadline=deadline)
-            progress = self._cycle(operator, preconditioner, dtype)
+            progress = self._cycle(operator, preconditioner, dtype, iterations)
             recurrence.find_weights()
             passes.correct(solution=solution, is_first=int(iterations == 0))
             self._hessenbergs.append((recurrence.hessenberg, progress.kept))
@@ -114,8 +118,8 @@ class Fgmres:
         hessenbergs = (self._recurrence.read_hessenberg(*each) for each in self._hessenbergs)
         return np.concatenate([[], *(eigvals(H.T @ H, H[:-1].T) for H in hessenbergs if H.size)])
 
-    def _cycle(self, operator: Plan, preconditioner: Plan, dtype: np.dtype) -> Progress:
-        """With the settings of the pass that begins it."""
+    def _cycle(self, operator: Plan, preconditioner: Plan, dtype: np.dtype, earlier: int) -> Progress:
+        """With the settings of the pass that begins it. It follows `earlier` iterations."""
         passes, recurrence = self.bases.passes(dtype), self._recurrence
         norm, target, steps = (passes.begin.arguments[name] for name in ("norm", "target", "steps"))
         iteration: Plan = [
@@ -126,6 +130,8 @@ class Fgmres:
         progress = Progress([], False, 0)
         while not progress.is_over:
             done = len(progress.estimates)
+            if earlier + done:
+                beat(earlier + done)
             count = min(self._worth_queuing(progress, norm, target), steps - done)
             self.bases.reserve(done + count + 1, dtype, done + 1 if done else 0)
             if not done:
@@ -137,8 +143,8 @@ class Fgmres:
         return progress
 
     def _worth_queuing(self, progress: Progress, norm: float, target: float) -> int:
-        if self._backend.is_host:
-            return self.restart  # it stops by itself
+        if self._backend.is_host:  # It stops by itself.
+            return _ITERATIONS_A_BEAT if self._ranks.size > 1 else max(1, _UNKNOWNS_A_BEAT // self._size)
         if self._ranks.size > 1:
             return 1  # each iteration waits for messages in any case
         left = self._forecast.iterations_left([each / norm for each in progress.estimates], target / norm)

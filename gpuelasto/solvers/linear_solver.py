@@ -46,6 +46,8 @@ class LinearSolver:
         self._kept = {"base_displacement": model.layout.velocity.zeros(), "unknown": model.layout.zeros()}
         self._kept |= {"earlier": model.layout.zeros()} if model.case.scheme.grad_div else {}
         self._kept_data = {data: data.space.zeros() for data in self._form.step_data}
+        self._held: dict[str, Array] = {}  # copies of both, which the next build leaves alone
+        self._held_build = -1
         is_axial = self._projector.constraints.is_axial
         self._chosen = Strategy.choose(
             model.problem, model.scales, nominal, is_axial, model.backend.speed_over_host
@@ -60,7 +62,7 @@ class LinearSolver:
             if strategy.matrix_free
             else AssembledTangent.footprint(mesh, strategy.tangent_type.itemsize)
         )
-        vectors = Footprint.of_vectors(3, mesh.unknowns) + Footprint(root=16 * mesh.unknowns)
+        vectors = Footprint.of_vectors(5, mesh.unknowns) + Footprint(root=16 * mesh.unknowns)
         return (
             matrices
             + vectors
@@ -156,16 +158,31 @@ class LinearSolver:
         self._model.vectors.copy(out, self.krylov.direction)()
 
     def save(self) -> dict[str, np.ndarray]:
+        return self.hold()()
+
+    def hold(self) -> Later[dict[str, np.ndarray]]:
+        """What `save` gives now, to be read if the next step is abandoned. It stays on the device."""
         if not (at := self._built_at):
-            return {}
-        kept = {f"linear.{name}": self._space(name).collect(vector) for name, vector in self._kept.items()}
-        kept |= {f"linear.{data.name}": data.space.collect(copy) for data, copy in self._kept_data.items()}
+            return dict
+        kept = {name: (self._space(name), vector) for name, vector in self._kept.items()}
+        kept |= {data.name: (data.space, vector) for data, vector in self._kept_data.items()}
+        if self._held_build != self.builds:
+            self._held = self._held or {name: space.zeros() for name, (space, _) in kept.items()}
+            for name, (_, vector) in kept.items():
+                self._model.vectors.copy(self._held[name], vector)()
+            self._held_build = self.builds
         polynomial = self._preconditioner.polynomial
-        return kept | {
+        largest = polynomial.largest if polynomial else 0.0
+        round_off = self._round_off
+        numbers = {
             "linear.strategies": np.array([astuple(self._chosen), astuple(self.strategy)], np.int8),
             "linear.built_at": np.array([*astuple(at.factors), at.time, at.damping, at.earlier is not None]),
             "linear.staleness": np.array(astuple(self._staleness)),
-            "linear.tuning": np.array([self._round_off(), polynomial.largest if polynomial else 0.0]),
+        }
+        return lambda: {
+            **{f"linear.{name}": space.collect(self._held[name]) for name, (space, _) in kept.items()},
+            **numbers,
+            "linear.tuning": np.array([round_off(), largest]),
         }
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
@@ -180,7 +197,8 @@ class LinearSolver:
         for name, vector in self._kept.items():
             self._space(name).scatter(vector, saved[f"linear.{name}"])
         for data in self._kept_data:
-            data.space.scatter(data.values, saved[f"linear.{data.name}"])
+            if f"linear.{data.name}" in saved:  # what an earlier release did not save is as it was set up
+                data.space.scatter(data.values, saved[f"linear.{data.name}"])
         *factors, time, damping, has_earlier = saved["linear.built_at"].tolist()
         kept = self._kept | ({} if has_earlier else {"earlier": None})
         self._iterate = Iterate(Factors(*factors), time, base=None, damping=damping, **kept)
