@@ -11,6 +11,7 @@ from ..expressions.messages import shown, suggestion
 from ..textfile import narrow_text, read_text
 from .case import Case
 from .examples import example_meshes, example_names, example_text
+from .mesh_for_case import needs_a_case
 from .overrides import assign
 from .toml_text import read_toml, read_value
 
@@ -53,10 +54,17 @@ def _find(source: str) -> tuple[dict[str, Any], Path]:
             raise InputError(f"{source}: there is no such case file or example. {suggestion(source, known)}")
     except OSError as error:
         raise InputError(f"{source}: cannot be read ({error.strerror}). Check the path.") from None
+    try:
+        return _read(path, source), path.absolute().parent
+    except InputError as error:
+        raise needs_a_case(path) or error from None
+
+
+def _read(path: Path, source: str) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES_WITH_CURVES)
     if len(text) > MAX_FILE_BYTES and "[curves" not in text:
         raise InputError(f"{path}: larger than the limit of 1 MB. Check that it is the right file.")
-    return read_toml(text, source), path.absolute().parent
+    return read_toml(text, source)
 
 
 def _example(name: str) -> dict[str, Any]:
