@@ -1,6 +1,7 @@
 """The measured points of one test."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..schema.spreadsheet import Advice, read_pairs
+from ..schema.spreadsheet import Advice, read_headings, read_pairs
 
 Source = str | os.PathLike[str] | ArrayLike
 
@@ -17,8 +18,11 @@ _ADVICE = Advice(
     columns="Keep two: the stretch or strain, and the nominal stress. Or pick them with --columns X Y.",
     decimal="Say which mark is the decimal one, with --decimal . or --decimal ,",
 )
+# The headings by which the columns are found, in any order and among others. A unit may follow in brackets.
+_HEADING = r"(?:(?:nominal|engineering|eng\.?)[ _]*)?{}\s*(?:[(\[].*)?"
 NEAR_REST = 0.05  # of logarithmic strain, within which noise or slack may outweigh the stress
 _LARGEST_STRETCH = 30.0
+_LARGEST_USUAL_STRAIN = 9.0
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ def read_test(test: str, source: Source, layout: Layout) -> Measured:
     is_strain = layout.is_strain
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
-        x, y = layout.columns or (None, None)
+        x, y = layout.columns or _named_columns(Path(source), is_strain)
         values, lines = read_pairs(Path(source), x, y, layout.decimal, _ADVICE)
         places = np.array([f"{name}, line {line}" for line in lines])
     else:
@@ -94,7 +98,21 @@ def read_test(test: str, source: Source, layout: Layout) -> Measured:
     warnings = [f"{places[rows.argmax()]}: {doubt}." for doubt, rows in doubts.items() if rows.any()]
     if is_strain and values[:, 0].min() >= 1:
         warnings.append(f"{name}: its strains begin at {values[:, 0].min():g}. {mend}")
+    if is_strain and values[:, 0].max() > _LARGEST_USUAL_STRAIN:
+        warnings.append(
+            f"{name}: its strains reach {values[:, 0].max():.0%}. If they are in percent, divide them by 100."
+        )
     return Measured(stretch[is_loaded], stress[is_loaded], warnings)
+
+
+def _named_columns(path: Path, is_strain: bool) -> tuple[str | None, str | None]:
+    """Those of the stretch or strain and of the stress, if a heading names each just once."""
+    patterns = [_HEADING.format(word) for word in ("strain" if is_strain else "stretch", "stress")]
+    for names in read_headings(path)[::-1]:
+        x, y = ([name for name in names if re.fullmatch(each, name, re.IGNORECASE)] for each in patterns)
+        if len(x) == len(y) == 1:
+            return x[0], y[0]
+    return None, None
 
 
 def _as_pairs(test: str, source: ArrayLike, columns: Sequence[str | int] | None) -> np.ndarray:

@@ -88,6 +88,12 @@ def read_pairs(
     return _pairs_in(read_text(path), path, x, y, decimal, advice)
 
 
+def read_headings(path: Path) -> list[list[str]]:
+    """The rows of words above the numbers, such as names and units, each by column."""
+    sheet = _Sheet(read_text(path), path, _FOR_CURVES)
+    return [sheet.names(row) for row in sheet.headings()]
+
+
 @functools.lru_cache(maxsize=4)  # A case is built again for each change, and a long file takes seconds.
 def _pairs_in(text: str, path: Path, x: Column, y: Column, decimal: str | None, advice: Advice) -> Pairs:
     sheet = _Sheet(text, path, advice)
@@ -184,27 +190,27 @@ class _Sheet:
             raise self.error(_Row(line, []), unclosed) from None
         return rows
 
-    def _names(self, row: _Row) -> list[str]:
+    def names(self, row: _Row) -> list[str]:
         names = [row.cells[0].lstrip("#% "), *row.cells[1:]]
         if self.separator != " ":
             return names
         # Between spaces, a comment's mark and a unit in brackets are no columns.
         return [name for name in names if name and not _UNIT.fullmatch(name)]
 
-    def _headings(self) -> list[_Row]:
+    def headings(self) -> list[_Row]:
         """The rows of words above the numbers."""
         start = next(i for i, row in enumerate(self.rows) if row.has_numbers and row.filled == self.filled)
         return [row for row in self.rows[:start] if row.is_heading]
 
     def header_with(self, names: list[str]) -> _Row | None:
         """The row that holds the names. With none to look for, the last row of words above the numbers."""
-        headings = self._headings()
+        headings = self.headings()
         if not names:
             return headings[-1] if headings else None
         # A title may mention the names too, so the nearest heading comes first.
         for row in [*headings[::-1], *self.rows[:_SAMPLE]]:
             is_data = all(_is_number(row.cells[column]) for column in row.filled)
-            if not is_data and all(_places(name, self._names(row)) for name in names):
+            if not is_data and all(_places(name, self.names(row)) for name in names):
                 return row
         if not headings:
             reason = f"has no header above it, so no column is named {shown(names[0])}. Give its number."
@@ -212,11 +218,11 @@ class _Sheet:
         nearest = max(
             headings,
             key=lambda row: (
-                sum(bool(_places(name, self._names(row))) for name in names),
-                len(self._names(row)) > self.filled[-1],
+                sum(bool(_places(name, self.names(row))) for name in names),
+                len(self.names(row)) > self.filled[-1],
             ),
         )
-        known = [name for name in self._names(nearest) if name]
+        known = [name for name in self.names(nearest) if name]
         missing = next(name for name in names if not _places(name, known))
         raise self.error(nearest, f"has no column {shown(missing)}. {suggestion(missing, known)}")
 
@@ -239,7 +245,7 @@ class _Sheet:
                 raise self.error(first, f"has {len(first.cells)} columns, so there is no column {column}.")
             return column - 1
         assert header is not None
-        names = self._names(header)
+        names = self.names(header)
         if len(names) <= self.filled[-1] or (self.separator == " " and len(names) != len(self.filled)):
             raise self._misfit(first, header)
         place, *others = _places(column, names)

@@ -206,6 +206,19 @@ def test_columns_are_picked_by_name_or_number(tmp_path):
     assert ge.fit("neo-hookean", uniaxial=table, columns=[3, 2]).material == KNOWN[0]
 
 
+@pytest.mark.parametrize("header", ["Nominal stress [Pa],Time,Strain", "stress,true_stress,eng_strain"])
+def test_columns_with_the_usual_names_are_found(tmp_path, header):
+    stretch, pull = data_of(KNOWN[0], "uniaxial")["uniaxial"].T
+    table = np.column_stack([pull, pull * stretch, stretch - 1])
+    np.savetxt(tmp_path / "a.csv", table, delimiter=",", header=header, comments="")
+    assert ge.fit("neo-hookean", uniaxial=tmp_path / "a.csv", strain=True).material == KNOWN[0]
+
+
+def test_strains_in_percent_are_doubted():
+    found = ge.fit("neo-hookean", uniaxial=[[0, 0], [0.5, 0.015], [10, 0.27], [20, 0.5]], strain=True)
+    assert "in percent" in found.warnings[0]
+
+
 def test_a_model_that_locks_is_not_called_unstable():
     found = ge.fit("gent", **data_of(KNOWN[3]))
     assert found.stable["planar"][1] == pytest.approx(brentq(lambda s: s**2 + s**-2 - 27, 1, 9), rel=1e-4)
