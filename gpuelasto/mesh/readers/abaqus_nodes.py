@@ -53,14 +53,14 @@ def _check_surplus(model: Model, rows: Rows, system: str) -> None:
     if rows.counts.max(initial=0) <= 4:
         return
     may_be_normal = (np.abs(rows.table(7)[:, 4:]) <= 1.001).all(axis=1) | (system != "R")
-    surplus = np.flatnonzero((rows.counts > 7) | ~may_be_normal)
+    surplus = np.flatnonzero((rows.counts > 7) | ~may_be_normal).tolist()
     for row in surplus:
         text = rows.text(row)
         if re.search(r"\d,\d", text) and ("." not in text or re.search(r",\s", text)):
             raise rows.at(row).error(
                 "a node has too many entries. Give its number and three coordinates, with decimal points."
             )
-    if len(surplus):
+    if surplus:
         model.note(f"what follows a node's three coordinates is passed over ({rows.place(surplus[0])}).")
 
 
