@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..mesh import Faces, Mesh
 
 SHAPES = ("plane", "sphere", "cylinder")
+_STRAIGHT = 0.01  # of the radius, by which a path may miss the straight one
 
 
 def _direction(value: object) -> tuple[float, ...]:
@@ -114,6 +115,22 @@ class Obstacle:
         distances = np.linalg.norm(arms, axis=-1)
         normals = arms / np.maximum(distances, np.finfo(float).tiny)[..., None]
         return self.side * (distances - self.radius), self.side * normals
+
+    @property
+    def moves(self) -> bool:
+        return any("t" in part.variables for part in self.displacement)
+
+    @property
+    def is_convex(self) -> bool:
+        """Only such an obstacle can pass between the points of a surface."""
+        return self.shape != "plane" and self.side > 0
+
+    def path(self, times: np.ndarray) -> list[np.ndarray]:
+        """Its centres at those times, or only at the first and the last if it goes evenly between them."""
+        centres = np.array([self.centre_at(time) for time in times])
+        straight = np.linspace(centres[0], centres[-1], len(times))
+        is_straight = np.abs(centres - straight).max() < _STRAIGHT * self.radius
+        return [centres[0], centres[-1]] if is_straight else list(centres)
 
     def coarsest_spacing(self, mesh: "Mesh", faces: "Faces", times: np.ndarray) -> float:
         """Of the nodes across its axis, on the faces at rest that a convex obstacle comes near."""

@@ -20,6 +20,7 @@ class ContactModel:
         self._residual, self._restart = residual, [step for term in terms for step in term.restart_model()]
         self._mild, self._stiff, self.rhs = (model.layout.zeros() for _ in range(3))
         self._keep = [step for term in terms for step in term.keep_model()]
+        self._stick = [step for term in terms for step in term.stick_model()]
         plan = [step for term in terms for step in term.update_model(inputs)]
         self._updates = launches_of(plan)
         for out, is_stiff in ((self._mild, False), (self._stiff, True)):
@@ -50,6 +51,10 @@ class ContactModel:
 
     def keep(self) -> None:
         run_plan(self._keep)
+
+    def stick(self) -> None:
+        """For the tangent that judges stability: no point of the last model slips."""
+        run_plan(self._stick)
 
     def find_rhs(self) -> float:
         """The residual with the linearised forces, and its norm. The tangent must be that of this model."""

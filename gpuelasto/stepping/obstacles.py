@@ -52,7 +52,7 @@ def check_clear(problem: Problem, displacement: np.ndarray | None = None) -> Non
 
 def _is_buried(problem: Problem, obstacle: Obstacle) -> bool:
     """A small obstacle may be in the body, and yet clear of all the surface's points."""
-    if obstacle.shape == "plane" or obstacle.side < 0:
+    if not obstacle.is_convex:
         return False
     positions, centres = problem.mesh.positions, obstacle.centre_at(0.0)[None]
     if obstacle.shape == "cylinder":

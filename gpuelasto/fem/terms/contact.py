@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,8 +21,19 @@ from ..point_state import PointState, Step, StepData
 from .term import Term, force_columns
 
 _FILE = "fem/terms/contact.cu"
-STATE_ITEMS, _COURSE_ITEMS, _MODEL_ITEMS = 4, 6, 17  # as in that file
+_SPRING_ITEMS, STATE_ITEMS, _COURSE_ITEMS, _MODEL_ITEMS = 2, 4, 6, 17  # as in that file
+_YIELD_TOTALS = 12  # of its `contact_yield`
 _FRICTION_SHARE = 0.1  # of the stiffness, for the elastic slip
+
+
+class Yielding(NamedTuple):
+    """How a contact's springs give way to the forces of a step."""
+
+    force: float  # the integral of the pressure
+    direction: np.ndarray  # along which most of it acts
+    energy: float  # of the springs of pressure and of friction
+    depth: float  # by which the springs are pressed in: a mean, weighted by the pressure
+    recess: float  # the same mean of the depth that no spring feels
 
 
 class Contact(Term):
@@ -34,7 +45,12 @@ class Contact(Term):
         self.columns = force_columns(contact.name) if contact.name else []
         self.penetration = 0.0  # the deepest in the last row, over the size of its cell
         points = ContactPoints(model.problem, contact)
-        self.largest_stiffness = float(points.stiffness.max())
+        self._largest_at_first = float(points.stiffness.max())
+        self._first_contrast = float((points.stiffness / points.body[:, 0]).max())
+        self._is_static = int(model.case.scheme.name == "static")
+        self.factor = 1.0  # by which the stiffness has been raised
+        self._kept_factor = 1.0
+        self._raised_at: float | None = None
         mine = np.flatnonzero(model.subdomain.has_element[contact.faces.element])
         self._faces = None
         if len(mine):
@@ -45,20 +61,26 @@ class Contact(Term):
                 lambda rows: (points.basis[mine[rows]], points.areas[mine[rows]]),
             )
         # The faces are in the name, so that a later run takes over no state of other faces.
-        name = f"{contact.name or contact.key}.{zlib.crc32(contact.faces.numbers.tobytes()):08x}"
+        name = self.name = f"{contact.name or contact.key}.{zlib.crc32(contact.faces.numbers.tobytes()):08x}"
         size, count = points.areas.size, points.areas.shape[1]
 
         def numbers(items: int) -> np.ndarray:
             return self._faces.numbers(mine, items) if self._faces else np.zeros(0, int)
 
         self.state = PointState(model, name, STATE_ITEMS * size, [numbers(STATE_ITEMS)])
-        self._course, self._last_model = (
+        self._springs, self._course, self._last_model = (
             StepData(model, f"{part}.{name}", items * size, numbers(items))
-            for part, items in (("course", _COURSE_ITEMS), ("model", _MODEL_ITEMS))
+            for part, items in (
+                ("springs", _SPRING_ITEMS),
+                ("course", _COURSE_ITEMS),
+                ("model", _MODEL_ITEMS),
+            )
         )
-        self.states, self.step_data = [self.state], [self._course, self._last_model]
+        self.states = [self.state]
+        self.step_data = [self._springs, self._course, self._last_model]
+        self._kept_springs = self._springs.space.zeros()
         self._kept_model = self._last_model.space.zeros()
-        self._motion = backend.zeros(7)
+        self._motion = backend.zeros(8)
         self._settings = backend.upload(
             [
                 obstacle.radius,
@@ -70,9 +92,10 @@ class Contact(Term):
             ]
         )
         if faces := self._faces:
-            self._stiffness, self._cell_sizes = (
-                faces.point_field(np.tile(by_face[mine[faces.rows], None, None], count)).values
-                for by_face in (points.stiffness, points.cell_sizes)
+            springs = np.column_stack([points.stiffness, np.zeros(len(points.stiffness))])
+            first_springs, self._cell_sizes, self._body = (
+                faces.point_field(np.tile(by_face[mine[faces.rows], :, None], count)).values
+                for by_face in (springs, points.cell_sizes[:, None], points.body)
             )
             self._begin = self._bind(
                 "contact_begin",
@@ -82,7 +105,18 @@ class Contact(Term):
                 base=None,
                 course=self._course.values,
             )
-            self._body = faces.point_field(np.tile(points.body[mine[faces.rows], :, None], count)).values
+            self._stiffen = self._bind(
+                "contact_stiffen",
+                motion=self._motion,
+                reference=model.positions,
+                displacement=None,
+                rise=1.0,
+                is_static=self._is_static,
+                last_springs=self._kept_springs,
+                springs=self._springs.values,
+            )
+            backend.write(self._springs.values, backend.download(first_springs))
+            self.keep_springs()
 
     @classmethod
     def of(cls, model: Discretisation) -> Sequence[Self]:
@@ -93,15 +127,51 @@ class Contact(Term):
         mesh, need = problem.mesh, Footprint()
         for each in problem.contacts:
             need += FaceBlock.footprint(mesh, each.faces, mesh.velocity.degree + 1)
-            need += Footprint(device=8 * 56 * len(each.faces) * (mesh.velocity.degree + 1) ** 2)
+            need += Footprint(device=8 * 61 * len(each.faces) * (mesh.velocity.degree + 1) ** 2)
         return need
+
+    @property
+    def largest_stiffness(self) -> float:
+        return self.factor * self._largest_at_first
+
+    @property
+    def round_off(self) -> float:
+        """What the penalty makes of the displacement's last place, as a share of the body's own forces."""
+        return float(np.finfo(float).eps) * self.factor * self._first_contrast
+
+    def stiffen(self, factor: float, time: float, displacement: Array) -> None:
+        """From the springs last kept, for the step that starts at that time and in that state."""
+        self.factor = factor
+        self._raised_at = time
+        if self._faces:
+            self.model.backend.write(self._motion, [*self.contact.obstacle.centre_at(time), 0, 0, 0, 0, 1])
+            self._stiffen(rise=factor / self._kept_factor, displacement=displacement)
+
+    def keep_springs(self) -> None:
+        self._kept_factor = self.factor
+        self.model.vectors.copy(self._kept_springs, self._springs.values)()
+
+    def revert_springs(self) -> None:
+        self.factor = self._kept_factor
+        self.model.vectors.copy(self._springs.values, self._kept_springs)()
+
+    def save_springs(self) -> np.ndarray:
+        """Those last kept, whole on the root only."""
+        return self._springs.space.collect(self._kept_springs)
+
+    def restore_springs(self, factor: float, springs: np.ndarray) -> None:
+        self._kept_factor = factor
+        self._springs.space.scatter(self._kept_springs, springs)
+        self.revert_springs()
 
     def begin_step(self, step: Step) -> None:
         first, last = (self.contact.obstacle.centre_at(time) for time in (step.time, step.end))
         if not np.isfinite(last).all():
             raise SolveError(f"{self.contact.key}.displacement is NaN or infinite at t = {step.end:g}.")
         if self._faces:
-            self.model.backend.write(self._motion, [*first, *(last - first), 1 / (step.length or np.inf)])
+            softer = self._kept_factor / self.factor if step.time == self._raised_at else 1.0
+            rate = 1 / (step.length or np.inf)
+            self.model.backend.write(self._motion, [*first, *(last - first), rate, softer])
             self._begin(displacement=step.start["displacement"], base=step.base_displacement)
 
     def add_nodal_force(self, forces: NodalForces) -> None:
@@ -124,6 +194,11 @@ class Contact(Term):
     def restart_model(self) -> Plan:
         arguments = {"state": self.state.start, "model": self._last_model.values}
         return [self._faces.bind(_FILE, "contact_restart", {}, **arguments)] if self._faces else []
+
+    def stick_model(self) -> Plan:
+        if not (self._faces and self.contact.friction):
+            return []
+        return [self._faces.bind(_FILE, "contact_stick", {}, model=self._last_model.values)]
 
     def keep_model(self) -> Plan:
         """As the one that updates start from."""
@@ -171,31 +246,59 @@ class Contact(Term):
     def measure_step(self, integrals: Integrals) -> None:
         if faces := self._faces:
             names = ["power", "supply", "supply_spread", *self.columns, *[None] * (6 - len(self.columns))]
-            is_static = int(self.model.case.scheme.name == "static")
-            arguments = self._in_step(integrals.inputs) | {"motion": self._motion, "is_static": is_static}
+            arguments = self._in_step(integrals.inputs) | {
+                "motion": self._motion,
+                "is_static": self._is_static,
+            }
             totals = integrals.table(faces.count, names)
             integrals.on_faces.append(
                 self._bind("contact_step", batches=faces.count, totals=totals, **arguments)
             )
 
+    def measure_yielding(self, integrals: Integrals) -> None:
+        """What `yielding` needs, at the `base_displacement` that ends the last step."""
+        if faces := self._faces:
+            totals = integrals.table(faces.count, self._yield_totals())
+            arguments = self._at_end(integrals.inputs)
+            integrals.on_faces.append(
+                self._bind("contact_yield", batches=faces.count, totals=totals, **arguments)
+            )
+
+    def yielding(self, integrals: Mapping[str, float]) -> Yielding:
+        pressed, sheared, recessed, *tensor = (integrals[name] for name in self._yield_totals())
+        forces, directions = np.linalg.eigh(np.reshape(tensor, (3, 3)))
+        force = float(forces.sum())
+        per_force = 1 / force if force else 0.0
+        return Yielding(
+            force, directions[:, -1], pressed + sheared, 2 * pressed * per_force, recessed * per_force
+        )
+
     def _measure_end(self, integrals: Integrals, energy: str | None, gaps: Sequence[str | None]) -> None:
         if faces := self._faces:
             launch = self._bind(
                 "contact_state",
-                motion=self._motion,
-                stiffness=self._stiffness,
                 cell_sizes=self._cell_sizes,
-                state=self.state.end,
-                reference=self.model.positions,
-                displacement=integrals.inputs.base_displacement,
                 batches=faces.count,
                 totals=integrals.table(faces.count, [energy], gaps),
+                **self._at_end(integrals.inputs),
             )
             integrals.on_faces.append(launch)
 
+    def _yield_totals(self) -> list[str]:
+        return [f"{self.contact.key} yield {k}" for k in range(_YIELD_TOTALS)]
+
+    def _at_end(self, inputs: Inputs) -> dict[str, Array]:
+        return {
+            "motion": self._motion,
+            "springs": self._springs.values,
+            "state": self.state.end,
+            "reference": self.model.positions,
+            "displacement": inputs.base_displacement,
+        }
+
     def _in_step(self, inputs: Inputs) -> dict[str, Array]:
         return {
-            "stiffness": self._stiffness,
+            "springs": self._springs.values,
             "state": self.state.start,
             "course": self._course.values,
             "du_dx": inputs.du_dx,

@@ -1,9 +1,10 @@
 // Contact of element faces with a rigid obstacle. The weights are the points' reference areas.
 //
 // settings: the obstacle's shape, the friction coefficient, α, and friction's share of the stiffness.
-// motion:   the obstacle's centre at the step's start, its move over the step, and 1 over the step's length.
+// motion:   the obstacle's centre at the step's start, its move over the step, 1 over the step's length, and
+//           the last step's stiffness over this one's.
 // At the points, as [batch][item][point]:
-//   stiffness  k
+//   springs    the stiffness k, and the recess: how deep the point may sink before its spring acts
 //   state      friction's traction, and the pressure of the step that led to it
 //   course     the arm at the step's start, and the way past the obstacle if x is 0
 //   model      see `Model`
@@ -12,7 +13,7 @@
 #include "fem/terms/contact_law.cuh"
 #include "fem/terms/obstacle.cuh"
 
-constexpr int STATE_ITEMS = 4, COURSE_ITEMS = 6, MODEL_ITEMS = 17;
+constexpr int SPRING_ITEMS = 2, STATE_ITEMS = 4, COURSE_ITEMS = 6, MODEL_ITEMS = 17;
 
 template <class T>
 struct Items {
@@ -25,25 +26,46 @@ struct Items {
 
 DEVICE Vector broadcast(const double* v) { return {{v[0], v[1], v[2]}}; }
 
-// One point in one step.
+DEVICE Vector arm_at_end(const Face& face, int q, const double* motion, const double* reference,
+                         const double* displacement) {
+  const Vector centre = broadcast(motion) + broadcast(motion + 3);
+  return face.interpolate(q, reference)[0] - centre + face.interpolate(q, displacement)[0];
+}
+
+struct Spring {
+  Real k, recess;
+
+  DEVICE Spring(const Real* springs, const Face& face, int q) {
+    const Items<const Real> at(springs, SPRING_ITEMS, face, q);
+    k = select(at[0] > 0, at[0], 1);  // the faces that only fill up a batch come from a checkpoint as 0
+    recess = at[1];
+  }
+};
+
+// One point in one step. Its gaps are those that its spring feels.
 struct Touch {
   Obstacle obstacle;
   double coefficient, alpha, late;
-  Real k, k_friction, pressure;
+  Real k, k_friction, recess, pressure;
   Vector arm, way, before;
   Passage passage;
 
-  DEVICE Touch(const Face& face, int q, const double* settings, const Real* stiffness, const Real* state,
+  DEVICE Touch(const Face& face, int q, const double* settings, const Real* springs, const Real* state,
                const Real* course, double du_dx, const double* unknown)
       : obstacle(settings), coefficient(settings[5]), alpha(settings[6]), late(2 * alpha - 1) {
     const Items<const Real> start(course, COURSE_ITEMS, face, q);
-    k = stiffness[face.batch * POINTS + q], k_friction = settings[7] * k;
+    const Spring spring(springs, face, q);
+    k = spring.k;
+    k_friction = settings[7] * k;
+    recess = spring.recess;
     arm = start.vector(0);
     before = Items<const Real>(state, STATE_ITEMS, face, q).vector(0);
     go(start.vector(3) + Real(du_dx / alpha) * face.interpolate(q, unknown)[0]);
   }
   DEVICE void go(const Vector& new_way) {
     way = new_way, passage = obstacle.passage(arm, way, alpha);
+    passage.first_gap += recess;
+    passage.last_gap += recess;
     pressure = k * pressed_depth(passage.first_gap, passage.last_gap, late);
   }
   DEVICE Friction friction() const { return {before, k_friction * way, passage.normal, coefficient * pressure}; }
@@ -61,12 +83,12 @@ KERNEL(contact_begin, In<int> nodes, In<Real> basis, In<Real> weights, In<double
   }
 }
 
-KERNEL(contact_force, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> stiffness,
+KERNEL(contact_force, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> springs,
        In<Real> state, In<Real> course, double du_dx, In<double> unknown, Out<Real> face_vectors) {
   SHARED Real force[3][POINTS];
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, stiffness, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
     const Vector here = face.weights[q] * touch.force();
     FOR(i, 3) force[i][q] = select(touch.passage.is_through, not_a_number(), here[i]);
   }
@@ -128,18 +150,30 @@ KERNEL(contact_restart, In<int> nodes, In<Real> basis, In<Real> weights, In<Real
   }
 }
 
+// Has every point that touches stick. A small disturbance of an equilibrium meets that stiffness, since a point
+// that slips stops as soon as the motion turns against its heading.
+KERNEL(contact_stick, In<int> nodes, In<Real> basis, In<Real> weights, Out<Real> model) {
+  const Face face(nodes, basis, weights, BLOCK);
+  FOR_THREADS(q, POINTS) {
+    Model stuck(model, face, q);
+    stuck.heading = {};
+    stuck.share = select(stuck.slope > 0, 1, 0);
+    stuck.write(model, face, q);
+  }
+}
+
 // A primal-dual step (Alart and Curnier 1991). The gap and the slip have overshot, and the forces that the last
 // model predicts have not. The next model is taken between them, where a spring as stiff as the body under the
 // point would meet the laws. At the solution they agree, and the model is the true tangent.
 //
 // Of a correction, the share `left` was not taken, and the forces lag likewise.
 // body: [batch][the body's stiffness, its mass][point], both per area
-KERNEL(contact_linearise, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> stiffness,
+KERNEL(contact_linearise, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> springs,
        In<Real> state, In<Real> course, In<Real> body, double du_dx, double da_dx, In<double> unknown,
        double left, In<Real> last_model, Out<Real> model) {
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, stiffness, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
     const Items<const Real> under(body, 2, face, q);
     const Real spring = touch.alpha * (under[0] + (du_dx ? da_dx / du_dx : 0.0) * under[1]);
     Model next(last_model, face, q);
@@ -173,13 +207,13 @@ KERNEL(contact_linearise, In<int> nodes, In<Real> basis, In<Real> weights, In<do
 }
 
 // What the model's force has beyond the true one: at the iterate if `is_stiff`, or else where it was taken.
-KERNEL(contact_model_force, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> stiffness,
+KERNEL(contact_model_force, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> springs,
        In<Real> state, In<Real> course, In<Real> model, int is_stiff, double du_dx, In<double> unknown,
        Out<Real> face_vectors) {
   SHARED Real force[3][POINTS];
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, stiffness, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
     const Model linear(model, face, q);
     const Forces taken = is_stiff ? linear.at_iterate(touch) : linear.on_laws;
     const Vector excess = taken.pressure * touch.passage.normal + taken.traction - touch.force();
@@ -191,13 +225,13 @@ KERNEL(contact_model_force, In<int> nodes, In<Real> basis, In<Real> weights, In<
 
 // A launch has one colour.
 KERNEL(contact_tangent, int first, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings,
-       In<Real> stiffness, In<Real> state, In<Real> course, In<Real> model, double du_dx, In<double> unknown,
+       In<Real> springs, In<Real> state, In<Real> course, In<Real> model, double du_dx, In<double> unknown,
        In<Slot> slots, In<Offset> row_starts, Out<Entry> values) {
   SHARED Real change[1][POINTS][9];
   const Face face(nodes, basis, weights, first + BLOCK);
   Real touching = 0;
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, stiffness, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
     const Model linear(model, face, q);
     const Real weight = -du_dx / touch.alpha * face.weights[q];
     touching += linear.slope;
@@ -214,11 +248,11 @@ KERNEL(contact_tangent, int first, In<int> nodes, In<Real> basis, In<Real> weigh
   if (block_sum(touching) > 0) face.assemble(change, slots, row_starts, values);
 }
 
-KERNEL(contact_advance, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> stiffness,
+KERNEL(contact_advance, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> springs,
        In<Real> state, In<Real> course, double du_dx, In<double> unknown, Out<Real> end) {
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, stiffness, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
     const Items<Real> after(end, STATE_ITEMS, face, q);
     after.set(0, touch.friction().traction());
     after[3] = touch.pressure;
@@ -229,26 +263,33 @@ KERNEL(contact_advance, In<int> nodes, In<Real> basis, In<Real> weights, In<doub
 //
 // Statics sums work by the trapezoidal rule, which fails where a point meets the obstacle. So its supply is such
 // that contact adds no error: the rule's work on the body, and what contact has stored and dissipated.
+//
+// Friction keeps its traction when the stiffness rises, so its spring then holds less energy. In dynamics the
+// difference is dissipated.
 KERNEL(contact_step, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
-       In<Real> stiffness, In<Real> state, In<Real> course, double du_dx, In<double> unknown, int is_static,
+       In<Real> springs, In<Real> state, In<Real> course, double du_dx, In<double> unknown, int is_static,
        int batches, Out<double> totals) {
   const Face face(nodes, basis, weights, BLOCK);
   const Vector shift = broadcast(motion + 3);
+  const double softer = motion[7];
   Real sums[9] = {};
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, stiffness, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
     const Friction friction = touch.friction();
     const Vector after = friction.traction(), gain = after - touch.before, force = touch.force();
     const Vector moved = touch.way + shift;
     const Real slip = fmax(sqrt(dot(friction.trial, friction.trial)) - friction.limit, 0) / touch.k_friction;
     const Real area = face.weights[q];
-    Real lost = friction.limit * slip + 0.5 * dot(gain, gain) / touch.k_friction, supplied = dot(force, shift);
+    const Real released = 0.5 * (1 / softer - 1) * dot(touch.before, touch.before) / touch.k_friction;
+    Real lost = friction.limit * slip + 0.5 * dot(gain, gain) / touch.k_friction + released;
+    Real supplied = dot(force, shift);
     if (is_static) {
       const Real then = depth(touch.passage.first_gap), now = depth(touch.passage.last_gap);
-      const Vector earlier = touch.k * then * touch.passage.first_normal + touch.before;
-      const Real stored = touch.k * (now - then) * (now + then) + dot(gain, after + touch.before) / touch.k_friction;
+      const Vector earlier = softer * touch.k * then * touch.passage.first_normal + touch.before;
+      const Real pressed = touch.k * ((now - then) * (now + then) + (1 - softer) * square(then));
+      const Real stored = 0.5 * (pressed + dot(gain, after + touch.before) / touch.k_friction) - released;
       lost = 0.5 * (sqrt(dot(touch.before, touch.before)) + friction.limit) * slip;
-      supplied = 0.5 * (dot(earlier + force, moved) + stored) + lost;
+      supplied = 0.5 * dot(earlier + force, moved) + stored + lost;
       sums[2] += 0.5 * motion[6] * area * dot(force - earlier, moved);
     }
     if (touch.coefficient > 0) sums[0] += motion[6] * area * lost;
@@ -263,19 +304,61 @@ KERNEL(contact_step, In<int> nodes, In<Real> basis, In<Real> weights, In<double>
 
 // At the step's end. totals: [energy, the least gap, the least gap over the size of its cell][batch]
 KERNEL(contact_state, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
-       In<Real> stiffness, In<Real> cell_sizes, In<Real> state, In<double> reference, In<double> displacement,
+       In<Real> springs, In<Real> cell_sizes, In<Real> state, In<double> reference, In<double> displacement,
        int batches, Out<double> totals) {
   const Face face(nodes, basis, weights, BLOCK);
   Real energy = 0, least = 1e300, least_share = 1e300;
   FOR_THREADS(q, POINTS) {
-    const Vector centre = broadcast(motion) + broadcast(motion + 3);
-    const Vector arm = face.interpolate(q, reference)[0] - centre + face.interpolate(q, displacement)[0];
-    const Real gap = Obstacle(settings).gap(arm);
+    const Real gap = Obstacle(settings).gap(arm_at_end(face, q, motion, reference, displacement));
     const Vector traction = Items<const Real>(state, STATE_ITEMS, face, q).vector(0);
-    const Real k = stiffness[face.batch * POINTS + q];
-    energy += 0.5 * face.weights[q] * (k * square(depth(gap)) + dot(traction, traction) / (settings[7] * k));
+    const Spring spring(springs, face, q);
+    const Real pressed = spring.k * square(depth(gap + spring.recess));
+    energy += 0.5 * face.weights[q] * (pressed + dot(traction, traction) / (settings[7] * spring.k));
     least = fmin(least, gap), least_share = fmin(least_share, gap / cell_sizes[face.batch * POINTS + q]);
   }
   const double results[3] = {block_sum(energy), block_min(least), block_min(least_share)};
   ONE_THREAD FOR(i, 3) totals[(Offset)i * batches + BLOCK] = results[i];
+}
+
+// Between two steps, multiplies the stiffness by `rise`. In statics the next step pushes the points out. In dynamics
+// that would create energy, so each spring keeps its own, and the depth that it no longer needs becomes a recess.
+// A recess shrinks, at no cost, as its point comes out.
+KERNEL(contact_stiffen, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
+       In<double> reference, In<double> displacement, double rise, int is_static, In<Real> last_springs,
+       Out<Real> springs) {
+  const Face face(nodes, basis, weights, BLOCK);
+  const Real recessed_share = is_static ? Real(0.0) : 1 - 1 / sqrt(Real(rise));
+  FOR_THREADS(q, POINTS) {
+    const Real sunk = depth(Obstacle(settings).gap(arm_at_end(face, q, motion, reference, displacement)));
+    const Spring last(last_springs, face, q);
+    const Real recess = fmin(last.recess, sunk);
+    const Items<Real> next(springs, SPRING_ITEMS, face, q);
+    next[0] = rise * last.k;
+    next[1] = recess + recessed_share * (sunk - recess);
+  }
+}
+
+// How far the springs yield to the forces of the step that has ended. The gaps would not do: under the conserving
+// schemes they rattle, and hold an energy that no stiffness takes away.
+// totals: [the energy of the pressure, that of friction, pressure × recess, pressure × normal ⊗ normal (9)][batch]
+KERNEL(contact_yield, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
+       In<Real> springs, In<Real> state, In<double> reference, In<double> displacement, int batches,
+       Out<double> totals) {
+  const Face face(nodes, basis, weights, BLOCK);
+  Real sums[12] = {};
+  FOR_THREADS(q, POINTS) {
+    const Vector normal = Obstacle(settings).normal(arm_at_end(face, q, motion, reference, displacement));
+    const Spring spring(springs, face, q);
+    const Items<const Real> forces(state, STATE_ITEMS, face, q);
+    const Vector traction = forces.vector(0);
+    const Real pressure = forces[3];
+    const Real area = face.weights[q];
+    sums[0] += 0.5 * area * square(pressure) / spring.k;
+    sums[1] += 0.5 * area * dot(traction, traction) / (settings[7] * spring.k);
+    sums[2] += area * pressure * spring.recess;
+    FOR(i, 3) FOR(j, 3) sums[3 + 3 * i + j] += area * pressure * normal[i] * normal[j];
+  }
+  double results[12];
+  FOR(i, 12) results[i] = block_sum(sums[i]);
+  ONE_THREAD FOR(i, 12) totals[(Offset)i * batches + BLOCK] = results[i];
 }

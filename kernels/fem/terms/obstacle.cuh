@@ -19,6 +19,7 @@ struct Obstacle {
       : radius(shape[0]), side(shape[1]), axis{{shape[2], shape[3], shape[4]}} {}
   DEVICE Vector across(const Vector& v) const { return v - dot(axis, v) * axis; }
   DEVICE Real gap(const Vector& arm) const { return radius ? side * (length(across(arm)) - radius) : dot(axis, arm); }
+  DEVICE Vector normal(const Vector& arm) const { return radius ? side / length(across(arm)) * across(arm) : axis; }
 
   // The equations are taken at the share `alpha` of the step.
   DEVICE Passage passage(const Vector& arm, const Vector& way, double alpha) const {

@@ -1,0 +1,79 @@
+"""A warning when the body reaches a sphere or a cylinder with faces that are too coarse to feel it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..case.coarse_faces import CoarseFaces, Meeting, foreseen_warning, may_become_coarse
+from ..case.problem import BoundContact
+from ..fem.discretisation import Discretisation
+from ..linalg.distribution import unknowns_of
+from .state import State
+
+_TIMES_IN_A_STEP = 17  # at which an obstacle's path is taken
+
+
+class CoarseMeshWatch:
+    """It warns once of each obstacle, but not of one that the problem's own warnings name."""
+
+    def __init__(self, model: Discretisation) -> None:
+        self._ranks = model.ranks
+        self._surfaces: list[_Surface] = []
+        for contact in model.problem.contacts:
+            if contact.obstacle.is_convex and not foreseen_warning(model.problem, contact):
+                surface = _Surface(model, contact)
+                self._surfaces += [surface] if surface.may_become_coarse else []
+        self._has_warned = np.zeros(len(self._surfaces), int)
+
+    def after_step(self, start: float, end: float, before: State, after: State) -> list[str]:
+        """With the states at those two times. Every rank must call it."""
+        notes = []
+        for k in np.flatnonzero(self._has_warned == 0):
+            surface = self._surfaces[k]
+            of_ranks = self._ranks.all_gather(surface.meeting(start, end, before, after))
+            if meetings := [each for each in of_ranks if each]:
+                self._has_warned[k] = 1
+                first = min(meetings, key=lambda each: each.share)
+                contact = surface.contact
+                notes.append(
+                    f"Between t = {start:g} and {end:g} the body reaches {contact.described} "
+                    f"({contact.key}). {first.warning(contact.obstacle)}"
+                )
+        return notes
+
+    def save(self) -> dict[str, np.ndarray]:
+        return {"has_met_coarse_faces": self._has_warned.copy()} if self._surfaces else {}
+
+    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        self._has_warned[:] = saved.get("has_met_coarse_faces", 0)
+
+
+class _Surface:
+    """This rank's faces of a contact that may be too coarse. Only their nodes are fetched from the device."""
+
+    def __init__(self, model: Discretisation, contact: BoundContact) -> None:
+        self._model = model
+        self.contact = contact
+        obstacle = contact.obstacle
+        faces = may_become_coarse(model.mesh, contact.faces, obstacle)
+        self.may_become_coarse = len(faces) > 0  # on any rank
+        mine = faces[model.subdomain.has_element[faces.element]]
+        self._faces = CoarseFaces(model.mesh, mine, obstacle) if len(mine) else None
+        if self._faces:
+            nodes, places = np.unique(self._faces.nodes, return_inverse=True)
+            self._places = places.reshape(self._faces.nodes.shape)
+            self._at_rest = model.mesh.positions[nodes]
+            self._unknowns = model.backend.upload(
+                unknowns_of(model.subdomain.velocity.local[nodes]), np.int32
+            )
+            self._fetched = model.backend.zeros(2 * self._unknowns.size)
+
+    def meeting(self, start: float, end: float, before: State, after: State) -> Meeting | None:
+        if not self._faces:
+            return None
+        model, size = self._model, self._unknowns.size
+        model.vectors.take(self._fetched[:size], before.displacement, self._unknowns)()
+        model.vectors.take(self._fetched[size:], after.displacement, self._unknowns)()
+        first, last = self._at_rest + model.backend.download(self._fetched).reshape(2, -1, 3)
+        path = self.contact.obstacle.path(np.linspace(start, end, _TIMES_IN_A_STEP))
+        return self._faces.meeting(first[self._places], last[self._places], path)

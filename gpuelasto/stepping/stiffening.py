@@ -1,0 +1,169 @@
+"""Raises the stiffness of contacts that were given none, until their forces are those of rigid contact.
+
+A step whose contact was too soft is taken again. The stiffness never falls.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+
+from ..errors import SolveError
+from ..fem.terms.contact import Contact
+from ..fem.weak_form import Totals
+from .advance import Advancer, Outcome
+from .contact_error import ContactError, Estimate, Start
+from .state import State
+from .step_solver import StepSolver
+
+# Errors of a force.
+_PROMISED = 0.01
+_ALLOWED = 0.003  # the estimate is a mean over the step, and half the error at its end if the body stiffens
+_AIMED_AT = 0.001  # at most. A rise is rounded up to a power of two, so that round-off does not decide it.
+
+_MOST_GROWTH = 10.0  # of the error, from its mean over a step to its end
+_MOST_REPEATS = 4  # of one step
+_LARGEST_FACTOR = 2.0**20  # on the first stiffness. It serves a bulk modulus of ten million shear moduli.
+
+
+class Stiffening:
+    def __init__(self, solver: StepSolver, advancer: Advancer) -> None:
+        form = solver.residual.form
+        self._predictor = solver.predictor
+        self._advancer = advancer
+        self._is_static = solver.weights.is_static
+        self._terms = [
+            term for term in form.terms if isinstance(term, Contact) and not term.contact.stiffness
+        ]
+        self._error = ContactError(self._terms, advancer.reached, self._is_static) if self._terms else None
+        self._is_driven = solver.residual.projector.constraints.moves or any(
+            contact.obstacle.moves for contact in form.model.problem.contacts
+        )
+        self._largest_factors = np.full(len(self._terms), _LARGEST_FACTOR)
+        self._last = Estimate(*np.zeros((len(Estimate._fields), len(self._terms))))
+        self._has_warned = False
+
+    def take_step(
+        self, take: Callable[[], Outcome], state: State, time: float, end: float, totals: Totals
+    ) -> Outcome:
+        """`take` steps from the `state` at that time, which has those totals, and leaves it unchanged."""
+        if not self._error:
+            return take()
+        start = Start(time, totals, self._last.forces, self._last.energies)
+        advancer_at_start = self._advancer.save()
+
+        def take_with(factors: np.ndarray) -> Outcome:
+            self._predictor.forget_after(time)
+            self._advancer.restore(advancer_at_start)
+            for term, factor in zip(self._terms, factors.tolist(), strict=True):
+                term.stiffen(factor, time, state.displacement)
+            return take()
+
+        try:
+            outcome, self._last = self._repeat_until_stiff(
+                take_with, partial(self._error.estimate, start, end)
+            )
+        except BaseException:
+            for term in self._terms:
+                term.revert_springs()
+            raise
+        for term in self._terms:
+            term.keep_springs()
+        self._warn_if_soft(end, outcome)
+        return outcome
+
+    def save(self) -> dict[str, np.ndarray]:
+        saved = {"has_soft_contact": np.array(int(self._has_warned))} if self._terms else {}
+        for k, term in enumerate(self._terms):
+            numbers = [term.factor, self._largest_factors[k], *(each[k] for each in self._last)]
+            saved[f"stiffening.{term.name}"] = np.array(numbers)
+            saved[f"springs.{term.name}"] = term.save_springs()
+        return saved
+
+    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        """A run of a release that never raised the stiffness has saved none, and keeps what it began with."""
+        self._has_warned = bool(saved.get("has_soft_contact", False))
+        for k, term in enumerate(self._terms):
+            if f"stiffening.{term.name}" not in saved:
+                self._largest_factors[k] = 1.0
+                continue
+            factor, self._largest_factors[k], *of_last_step = saved[f"stiffening.{term.name}"].tolist()
+            term.restore_springs(factor, saved[f"springs.{term.name}"])
+            for by_contact, value in zip(self._last, of_last_step, strict=True):
+                by_contact[k] = value
+
+    def take_over(self, earlier: Mapping[str, np.ndarray]) -> None:
+        """From the run of `initial.state`, whose depths fit only the springs that it ended with."""
+        for k, term in enumerate(self._terms):
+            if f"stiffening.{term.name}" in earlier:
+                factor, _, force, energy, *_ = earlier[f"stiffening.{term.name}"].tolist()
+                self._last.forces[k] = force
+                self._last.energies[k] = energy
+                if factor > 1:
+                    term.restore_springs(factor, earlier[f"springs.{term.name}"])
+
+    def _repeat_until_stiff(
+        self, take_with: Callable[[np.ndarray], Outcome], estimate: Callable[[Outcome], Estimate]
+    ) -> tuple[Outcome, Estimate]:
+        factors = np.array([term.factor for term in self._terms])
+        outcome = take_with(factors)
+        found = estimate(outcome)
+        understated = self._growth(found)
+        for _ in range(_MOST_REPEATS):
+            wanted = np.minimum(factors * _rises(understated * found.errors), self._largest_factors)
+            if (wanted == factors).all():
+                break
+            try:
+                outcome = take_with(wanted)
+            except SolveError:
+                # An answer with a warning is better than none.
+                outcome = take_with(factors)
+                self._largest_factors = factors
+                return outcome, estimate(outcome)
+            factors = wanted
+            softer = found
+            found = estimate(outcome)
+            understated = _understatement(softer, found) if self._is_static else 1.0
+        return outcome, found
+
+    def _growth(self, found: Estimate) -> float:
+        """A body that has stiffened since the last step is stiffer at this one's end than its mean shows."""
+        last = self._last.errors.sum()
+        if not (self._is_static and last):
+            return 1.0
+        return float(np.clip(found.errors.sum() / last, 1, _MOST_GROWTH))
+
+    def _warn_if_soft(self, time: float, outcome: Outcome) -> None:
+        """Only of prescribed motions: where loads are given instead, they set the forces."""
+        errors = self._last.errors + self._last.lasting_errors
+        if errors.sum() <= _PROMISED or self._has_warned or not self._is_driven:
+            return
+        self._has_warned = True
+        term = self._terms[int(errors.argmax())]
+        if term.factor == _LARGEST_FACTOR:
+            mend = "The body can hardly give way. Leave it room, or give it a bulk_modulus or a smaller one."
+        else:
+            enough = term.largest_stiffness * max(self._last.errors.sum() / _AIMED_AT, 1)
+            mend = f"For less, run anew with {term.contact.key}.stiffness = {enough:.0e}."
+        outcome.notes["soft contact"] = (
+            f"At t = {time:g}, the body is so deep in {term.contact.described} that a force which comes "
+            f"from a prescribed motion may be {errors.sum() / (1 + errors.sum()):.0%} too small. {mend}"
+        )
+
+
+def _rises(errors: np.ndarray) -> np.ndarray:
+    """Of each stiffness, so that each contact that touches has an equal part of the error."""
+    if errors.sum() <= _ALLOWED:
+        return np.ones(len(errors))
+    least = np.maximum(errors * np.count_nonzero(errors) / _AIMED_AT, 1.0)
+    return 2 ** np.ceil(np.log2(least))
+
+
+def _understatement(soft: Estimate, stiff: Estimate) -> float:
+    """How many times more a repeat changed the forces than the estimates foretold.
+
+    That is large if the body stiffened late in the step, as a seal does when it fills its groove.
+    """
+    foretold = (soft.errors.sum() - stiff.errors.sum()) / (1 + stiff.errors.sum())
+    change = np.abs(stiff.forces - soft.forces).sum() / soft.forces.sum()
+    return max(float(change / foretold), 1.0) if foretold > 0 else 1.0
