@@ -15,6 +15,7 @@ from .schemes import Integrator, Weights
 from .state import State
 
 _NEGLIGIBLE_JUMP = 1e-9  # of the guess
+_FAR_LONGER = 4  # times the last part, whose rates then say little about this one
 
 
 class StepSolver:
@@ -56,10 +57,13 @@ class StepSolver:
 
     def solve(self, state: State, time: float, step: float, can_split: bool) -> Iterate:
         """Boldly from the extrapolated guess, and failing that cautiously from the last solution."""
+        is_far_longer = 0 < _FAR_LONGER * state.step_length < step
         iterate, copy = self.begin(state, time, step), self._model.vectors.copy
+        if is_far_longer:
+            self.predictor.forget_after(-math.inf)
         if not self.predictor.predict(iterate.unknown, iterate.time):
             copy(iterate.unknown, state.solved)()
-        if self.newton.overshoot.is_in(iterate):
+        if is_far_longer or self.newton.overshoot.is_in(iterate):
             self.stand_still(state)
         try:
             self.newton.solve(iterate, Attempt(self.jump(state, time + step), can_split=can_split))
