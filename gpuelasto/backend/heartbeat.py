@@ -12,6 +12,10 @@ Listener = Callable[[int], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
+class Abandoned(BaseException):
+    """What a listener raises. Like KeyboardInterrupt it is no error, and no solver may catch it."""
+
+
 def beat(unfinished_iterations: int = 0) -> None:
     """Every rank must call it. A linear solve that is under way gives its iterations so far."""
     if listener := _listener.get():

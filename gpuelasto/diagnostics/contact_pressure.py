@@ -3,8 +3,9 @@
 Surfaces are small, so the host finds it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-import scipy.sparse as sp
 
 from ..case import Problem
 from ..fem.contact_points import ContactPoints
@@ -12,6 +13,7 @@ from ..fem.terms.contact import STATE_ITEMS, Contact
 from ..stepping import Stepper
 
 _LEAST_FACING = 0.1  # of a node's area, where only an edge or a corner touches
+_CLEAR = 0.01  # of a cell's size, by which a point must be further off than those that touch to be free
 
 
 class ContactPressure:
@@ -25,25 +27,44 @@ class ContactPressure:
         return np.sum([surface.pressure(self._stepper, displacement) for surface in self._surfaces], axis=0)
 
 
+class _Samples(NamedTuple):
+    """The grid's points on each face of a surface, with the values of that face's functions there."""
+
+    faces: np.ndarray
+    targets: np.ndarray
+    basis: np.ndarray
+
+
 class _Surface:
     def __init__(self, term: Contact, grid_points: np.ndarray | None) -> None:
         problem, self._term = term.model.problem, term
         points = self._points = ContactPoints(problem, term.contact)
         places = np.unique(points.nodes, return_inverse=True)[1]
         self._places = places.reshape(points.nodes.shape)
-        self._to_grid = None if grid_points is None else self._onto(problem, grid_points)
+        self._samples = None if grid_points is None else self._sample(problem, grid_points)
+        self._grid_size = 0 if grid_points is None else len(grid_points)
 
     def pressure(self, stepper: Stepper, displacement: np.ndarray) -> np.ndarray:
         term, points = self._term, self._points
         state = term.state.space.collect(stepper.state.arrays[term.state.name])
-        if self._to_grid is None:
+        if self._samples is None:
             return np.zeros(0)
         nodal = (term.model.mesh.positions + displacement.reshape(-1, 3))[points.nodes]
-        normals = term.contact.obstacle.gaps(points.basis[:, 0] @ nodal, stepper.time)[1]
+        gaps, normals = term.contact.obstacle.gaps(points.basis[:, 0] @ nodal, stepper.time)
         facing = np.maximum(-(points.area_vectors(nodal) * normals).sum(axis=2), 0)
         forces = points.areas * state.reshape(len(nodal), STATE_ITEMS, -1)[:, -1]
         areas = np.maximum(self._at_nodes(facing), _LEAST_FACING * self._at_nodes(points.areas))
-        return np.maximum(self._to_grid @ (self._at_nodes(forces) / np.maximum(areas, 1e-300)), 0)
+        at_nodes = self._at_nodes(forces) / np.maximum(areas, 1e-300)
+
+        # A spline's function reaches beyond the zone of contact, and round an edge onto the next side.
+        faces, targets, basis = self._samples
+        widest = np.where(forces > 0, gaps, -np.inf).max(axis=1) + _CLEAR * points.cell_sizes
+        positions = np.einsum("sa,sai->si", basis, nodal[faces])
+        touches = term.contact.obstacle.gaps(positions, stepper.time)[0] <= widest[faces]
+        values = np.maximum((basis * at_nodes[self._places[faces]]).sum(axis=1), 0)
+        pressure = np.zeros(self._grid_size)
+        pressure[targets[touches]] = values[touches]  # Faces that share a point agree on its value.
+        return pressure
 
     def _at_nodes(self, by_point: np.ndarray) -> np.ndarray:
         """A triangle's corner functions have no mean, and splines reach far enough to blur a peak."""
@@ -51,8 +72,7 @@ class _Surface:
         weighed = np.einsum("fqa,fq->fa", weights, by_point)
         return np.bincount(self._places.ravel(), weighed.ravel())
 
-    def _onto(self, problem: Problem, grid_points: np.ndarray) -> sp.csr_array:
-        """From the surface's nodes to the grid's points."""
+    def _sample(self, problem: Problem, grid_points: np.ndarray) -> _Samples:
         mesh, faces = problem.mesh, self._term.contact.faces
         line = mesh.frame_rule(mesh.shapes[-1]).line
         local = np.array([0, 0.5, 1]) if line is None else line
@@ -63,7 +83,5 @@ class _Surface:
             is_met = distances.min(axis=1) < 1e-3 * self._points.cell_sizes
             targets[is_met, k] = candidates[is_met, distances.argmin(axis=1)[is_met]]
         face, sample = np.nonzero(targets >= 0)
-        rows = targets[face, sample]
-        values = mesh.face_basis(mesh.velocity, faces, local)[0][face, sample] / np.bincount(rows)[rows, None]
-        places = rows.repeat(values.shape[1]), self._places[face].ravel()
-        return sp.csr_array((values.ravel(), places), shape=(len(grid_points), self._places.max() + 1))
+        basis = mesh.face_basis(mesh.velocity, faces, local)[0]
+        return _Samples(face, targets[face, sample], basis[face, sample])

@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from ..backend import Later, run_plan
+from ..fem.blocks.block import ElementBlock, Sweep
 from ..fem.discretisation import Discretisation
 from ..linalg.distribution import Distribution
 from ..linalg.functionals import Functionals
 from ..stepping.state import Fields
+from .recovery import fit_matrix, recover
 
 
 class Probes:
-    def __init__(self, model: Discretisation) -> None:
+    def __init__(self, model: Discretisation, fields: Fields) -> None:
         mesh, layout = model.mesh, model.layout
+        self._fields = fields
         self._probes = probes = model.problem.probes
         if not probes:
             return
@@ -18,30 +22,22 @@ class Probes:
             map(np.array, zip(*(mesh.basis_at(space, p.element, p.xi) for p in probes), strict=True))
             for space in (mesh.velocity, mesh.pressure)
         )
-        self._vectors = _interpolation(layout.velocity, 3, nodes, shapes[..., None])
-        self._pressures = _interpolation(layout.pressure, 1, pressure_nodes, pressure_shapes[..., None])
-        moduli = np.array([penalty.shown for penalty in model.scales.penalties])
-        self._penalty = moduli[model.scales.element_material[[probe.element for probe in probes]]]
-        self._gradients = None
-        if self._penalty.any():
-            slopes = np.array([mesh.gradients_at(p.element, p.xi, model.problem.quadrature) for p in probes])
-            self._gradients = _interpolation(layout.velocity, 3, nodes, slopes)
+        self._vectors = _interpolation(layout.velocity, 3, nodes, shapes)
+        self._pressures = _interpolation(layout.pressure, 1, pressure_nodes, pressure_shapes)
+        is_shown = any(penalty.shown for penalty in model.scales.penalties)
+        self._penalty = _PenaltyPressure(model, fields) if is_shown else None
 
-    def read(self, fields: Fields) -> dict[str, float]:
-        """The pressure includes the volume penalty's share, at the weighted mean of C over `strained`."""
+    def read(self) -> dict[str, float]:
+        """The pressure includes the volume penalty's share, as in a frame."""
         if not self._probes:
             return {}
+        fields = self._fields
         requests = [self._vectors.request(field) for field in (fields.displacement, fields.velocity)]
         requests.append(self._pressures.request(fields.pressure))
-        strained = [(w, self._gradients.request(field)) for w, field in fields.strained if self._gradients]
+        of_penalty = self._penalty.request() if self._penalty else None
         values = np.hstack([request().reshape(len(self._probes), -1) for request in requests])
-        if strained:
-            C = np.zeros((len(values), 3, 3))
-            for weight, gradients in strained:
-                F = np.eye(3) + gradients().reshape(-1, 3, 3)
-                C += weight * F.transpose(0, 2, 1) @ F
-            J = np.sqrt(np.linalg.det(C))
-            values[:, -1] -= self._penalty * np.log(J) / J
+        if of_penalty:
+            values[:, -1] += of_penalty()
         suffixes = ("ux", "uy", "uz", "vx", "vy", "vz", "p")
         return {
             f"{probe.name}_{suffix}": value
@@ -50,10 +46,68 @@ class Probes:
         }
 
 
+class _PenaltyPressure:
+    """The volume penalty's share at each probe, recovered from the quadrature points of its element."""
+
+    def __init__(self, model: Discretisation, fields: Fields) -> None:
+        self._model = model
+        elements = np.intersect1d([probe.element for probe in model.problem.probes], model.subdomain.elements)
+        blocks = model.blocks_for(model.problem.rule, elements)
+        self._blocks = [_ProbedBlock(model, block, fields) for block in blocks]
+
+    def request(self) -> Later[np.ndarray]:
+        """Every rank must read it."""
+        requests = [block.request() for block in self._blocks]
+
+        def read() -> np.ndarray:
+            shares = np.zeros(len(self._model.problem.probes))
+            for block, request in zip(self._blocks, requests, strict=True):
+                shares[block.probes] = request()
+            return self._model.ranks.sum(shares)
+
+        return read
+
+
+class _ProbedBlock:
+    """Elements that hold the probes with the numbers `probes`."""
+
+    def __init__(self, model: Discretisation, block: ElementBlock, fields: Fields) -> None:
+        self._backend = model.backend
+        self._step_length = fields.step_length
+        located = model.problem.probes
+        elements = np.array([probe.element for probe in located])
+        self.probes = np.flatnonzero(np.isin(elements, block.elements))
+        points = np.array([model.mesh.within_element(located[k].element, located[k].xi) for k in self.probes])
+        self._fit = fit_matrix(block.shape, block.scratch.rule, points)
+
+        self._field = block.scratch.new_field(block.count, 2)
+        rows = (elements[self.probes, None] == block.elements[block.is_element]).argmax(axis=1)
+        self._places = self._field.places(block.count)[block.is_element][rows]
+        sweep = Sweep(block)
+        self._launch = sweep.launch(
+            block.program("diagnostics/probes.cu"),
+            "probed_penalty",
+            displacement=sweep.gradient(fields.displacement),
+            rate=sweep.gradient(fields.rate),
+            step=0.0,
+            alpha_f=model.case.scheme.alpha_f,
+            shown_penalty=block.material.penalty.shown,
+            out=self._field.values,
+        )
+        self._plan = sweep.plan()
+
+    def request(self) -> Later[np.ndarray]:
+        self._launch.set(step=self._step_length())
+        run_plan(self._plan)
+        values = self._backend.request(self._field.values)
+        places = self._places
+        return lambda: recover(self._fit, values()[places + self._field.item_stride], values()[places])
+
+
 def _interpolation(
-    space: Distribution, components: int, nodes: np.ndarray, tables: np.ndarray
+    space: Distribution, components: int, nodes: np.ndarray, shapes: np.ndarray
 ) -> Functionals:
-    """It gives (probe, component, column), from `nodes` (probe, node) and `tables` (probe, node, column)."""
-    rows = np.arange(len(nodes) * components * tables.shape[2]).reshape(len(nodes), 1, components, -1)
-    numbers = components * nodes[:, :, None, None].astype(np.int64) + np.arange(components)[:, None]
-    return Functionals(space, rows.size, rows, numbers, tables[:, :, None])
+    """It gives (probe, component), from `nodes` and their functions' values `shapes`, both (probe, node)."""
+    rows = np.arange(len(nodes) * components).reshape(len(nodes), 1, components)
+    numbers = components * nodes[:, :, None].astype(np.int64) + np.arange(components)
+    return Functionals(space, rows.size, rows, numbers, shapes[:, :, None])

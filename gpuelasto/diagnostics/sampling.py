@@ -1,49 +1,42 @@
 """The fields of a frame. The device evaluates and averages them, and only what is saved leaves it."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array, Footprint, Plan, run_plan
+from ..backend import Dispatch, Footprint, Plan, run_plan
+from ..fem.blocks.basis import Stage
 from ..fem.blocks.block import ElementBlock, Sweep
+from ..fem.blocks.layout import PointField, Scratch
 from ..fem.discretisation import Discretisation
 from ..linalg.distribution import Distribution, Numbering
 from ..linalg.vectors import padded
 from ..mesh import Mesh
 from ..stepping.state import Fields
+from .recovery import REACH, RESOLVED, fit_matrix
 
-# Where each field lies among a point's items, once frame.cu has finished them.
+# Where each field lies among the items of items.cuh, once frame.cu has finished them.
 _ITEMS = {
     "position": [0, 1, 2],
     "displacement": [3, 4, 5],
     "velocity": [6, 7, 8],
     "pressure": [9],
     "J": [10],
-    "cauchy_stress": [11, 12, 13, 16, 14, 15],  # in VTK's order: xx, yy, zz, xy, yz, xz
-    "von_mises": [17],
-    "fibre_stretch": [18],
-    "fibre": [19, 20, 21],
+    "von_mises": [12],
+    "cauchy_stress": [13, 14, 15, 18, 16, 17],  # in VTK's order: xx, yy, zz, xy, yz, xz
+    "fibre_stretch": [19],
+    "fibre": [20, 21, 22],
 }
-_WITHOUT_GRADIENT = 10  # the first items need none
-_ITEM_COUNT, _WITH_FIBRES = 18, 28
+_FIRST_RECOVERED = 10
+_ITEM_COUNT = 19
+_WITH_FIBRES = 29
 _FILE = "diagnostics/frame.cu"
-
-
-class _Samples(NamedTuple):
-    """Which points of a chunk give some of the items to which points of the grid. See `add_samples`."""
-
-    first: int
-    last: int
-    targets: Array
-    starts: Array
-    sources: Array
 
 
 class FieldSampler:
     """Samples the points of `Mesh.frame_rule`, and averages them on `Mesh.frame_grid`.
 
-    Where the map is too weak for a gradient, all that depends on one comes from the nearest quadrature point.
+    The solution is evaluated there. All that depends on its gradient is recovered from the quadrature points.
     """
 
     def __init__(self, model: Discretisation, fields: Fields) -> None:
@@ -63,42 +56,32 @@ class FieldSampler:
         self._owned = model.backend.upload(np.flatnonzero(space.owned), np.int32)
         self._program = model.vectors.program_of(_FILE)
 
-        self._samples: dict[ElementBlock, dict[int, list[_Samples]]] = {}  # by each chunk's first batch
-        is_weak, nearest = mesh.weak_points(model.problem.quadrature)
-        local_point_of = np.searchsorted(points, point_of).astype(np.int32)
+        targets = np.searchsorted(points, point_of).astype(np.int32)
+        self._evaluate: Plan = []
         for block in model.blocks_for(mesh.frame_rule, model.subdomain.elements):
-            own = np.arange(block.scratch.points)
-            targets, weak = local_point_of[:, : len(own)], is_weak[:, : len(own)]
-            elements = block.elements[block.is_element]
-            if not len(chosen := elements[weak[elements].any(axis=1)]):
-                self._add_samples(block, 0, self._items, targets, own)
-                continue
-            self._add_samples(block, 0, _WITHOUT_GRADIENT, targets, own)
-            self._add_samples(block, _WITHOUT_GRADIENT, self._items, np.where(weak, -1, targets), own)
-            (at_quadrature,) = model.blocks_for(model.problem.rule, chosen)
-            sound = nearest[mesh.shapes.index(block.shape), : len(own)]
-            self._add_samples(
-                at_quadrature, _WITHOUT_GRADIENT, self._items, np.where(weak, targets, -1), sound
-            )
+            self._evaluate += self._plan_values(block, targets)
+        self._recovered: dict[Scratch, PointField] = {}  # at the frame's points, for a chunk
+        self._recoveries = {block: self._recovery(block, targets) for block in model.blocks}
 
     @staticmethod
     def footprint(mesh: Mesh) -> Footprint:
         """The grid has about a third as many points as there are samples."""
         samples = mesh.element_count * len(mesh.frame_rule(mesh.shapes[-1]).points)
         return ElementBlock.footprint(mesh, mesh.frame_rule) + Footprint(
-            device=80 * samples, root=140 * samples
+            device=90 * samples, root=140 * samples
         )
 
     def sample(self, names: Iterable[str]) -> dict[str, np.ndarray]:
         """Arrays by grid point, with a last axis for components. Only the root gets any."""
         space, stride, sums = self._space, self._stride, self._sums
-        blocks, whole = (
-            self._model.vectors.blocks_for(stride),
-            {"size": stride, "items": self._items, "sums": sums},
-        )
+        blocks = self._model.vectors.blocks_for(stride)
+        whole = {"size": stride, "items": self._items, "sums": sums}
         self._program.bind("clear_samples", blocks, **whole)()
-        for block in self._samples:
-            run_plan(self._sweep(block))
+        run_plan(self._evaluate)
+        for block, recovery in self._recoveries.items():
+            sweep = self._sweep_fields(block)
+            sweep.stages += recovery
+            run_plan(sweep.plan())
         for item in range(self._items):
             run_plan(space.sum_shared(sums[item * stride : (item + 1) * stride]))
         self._program.bind("finish_samples", blocks, sharers=self._sharers, **whole)()
@@ -126,25 +109,27 @@ class FieldSampler:
                 whole[points] = values
         return whole if len(items) > 1 else whole[:, 0]
 
-    def _add_samples(
-        self, block: ElementBlock, first: int, last: int, targets: np.ndarray, points: np.ndarray
-    ) -> None:
-        """`targets` (element, sample) are grid points or -1, and `points` the block's point of each."""
-        upload, field = self._model.backend.upload, block.scratch.field("fields", self._items)
-        for start, count in block.chunks:
-            chunk = slice(start, start + count)
-            wanted = np.where(block.is_element[chunk, :, None], targets[block.elements[chunk]], -1)
-            places = field.places(count)[..., points][wanted >= 0]
-            order = np.argsort(wanted[wanted >= 0], kind="stable")
-            listed, counts = np.unique(wanted[wanted >= 0], return_counts=True)
-            arrays = (
-                upload(each, np.int32) for each in (listed, np.append(0, counts.cumsum()), places[order])
-            )
-            self._samples.setdefault(block, {}).setdefault(start, []).append(_Samples(first, last, *arrays))
+    def _plan_values(self, block: ElementBlock, targets: np.ndarray) -> Plan:
+        """Of a block whose points are the frame's."""
+        sweep = Sweep(block)
+        values = block.scratch.field("values", _FIRST_RECOVERED)
+        sweep.launch(
+            block.program("diagnostics/values.cu"),
+            "point_values",
+            reference=sweep.vector(self._model.positions),
+            displacement=sweep.vector(self._fields.displacement),
+            velocity=sweep.vector(self._fields.velocity),
+            pressure=sweep.scalar(self._fields.pressure),
+            values=values.values,
+        )
+        sweep.stages.append(self._adding_up(block, values, 0, _FIRST_RECOVERED, targets))
+        return sweep.plan()
 
-    def _sweep(self, block: ElementBlock) -> Plan:
-        sweep, fields = Sweep(block), block.scratch.field("fields", self._items)
-        program, added_stress = block.material_program("diagnostics/fields.cu"), block.scratch("added", 6)
+    def _sweep_fields(self, block: ElementBlock) -> Sweep:
+        """At the quadrature points. It is made anew for each frame, as the added stresses take its time."""
+        sweep = Sweep(block)
+        program = block.material_program("diagnostics/fields.cu")
+        added_stress = block.scratch("added", 6)
         sweep.launch(program, "clear_added_stress", added_stress=added_stress)
         self._fields.add_stresses(sweep, added_stress)
         sweep.launch(
@@ -154,35 +139,74 @@ class FieldSampler:
             directions=block.directions,
             direction_items=3 * block.material.directions,
             added_stress=added_stress,
-            reference=sweep.vector(self._model.positions),
             displacement=sweep.gradient(self._fields.displacement),
-            velocity=sweep.vector(self._fields.velocity),
-            pressure=sweep.scalar(self._fields.pressure),
+            rate=sweep.gradient(self._fields.rate),
+            step=self._fields.step_length(),
+            alpha_f=self._model.case.scheme.alpha_f,
             shown_penalty=block.material.penalty.shown,
-            items=self._items,
-            fields=fields.values,
+            last=self._items,
+            fields=block.scratch("fields", self._items - _FIRST_RECOVERED),
         )
+        return sweep
 
-        def add_up(first: int, count: int) -> Plan:
-            arrays = {
-                "apart": fields.item_stride,
-                "stride": self._stride,
-                "fields": fields.values,
-                "sums": self._sums,
-            }
-            return [
-                self._program.bind(
-                    "add_samples",
-                    self._model.vectors.blocks_for(samples.targets.size),
-                    size=samples.targets.size,
-                    **samples._asdict(),
-                    **arrays,
-                )
-                for samples in self._samples[block][first]
-            ]
+    def _recovery(self, block: ElementBlock, targets: np.ndarray) -> list[Stage]:
+        """What follows `_sweep_fields`."""
+        backend, scratch = self._model.backend, block.scratch
+        items = self._items - _FIRST_RECOVERED
+        samples = self._model.mesh.frame_rule(block.shape).points
+        fields = scratch.field("fields", items)
+        if scratch not in self._recovered:
+            count = len(samples)
+            self._recovered[scratch] = PointField(
+                backend, scratch.batches, items, count, count, scratch.lanes
+            )
+        recovered = self._recovered[scratch]
+        launch = self._program.bind(
+            "recover",
+            0,
+            items=items,
+            group=scratch.group,
+            points=scratch.points,
+            apart=fields.item_stride // backend.lanes,
+            samples=len(samples),
+            out_apart=recovered.item_stride // backend.lanes,
+            reach=REACH,
+            resolved=RESOLVED,
+            fit=backend.upload(fit_matrix(block.shape, scratch.rule, samples).T),
+            fields=fields.values,
+            out=recovered.values,
+        )
+        return [
+            lambda _, count: [Dispatch(launch, count, {})],
+            self._adding_up(block, recovered, _FIRST_RECOVERED, self._items, targets),
+        ]
 
-        sweep.stages.append(add_up)
-        return sweep.plan()
+    def _adding_up(
+        self, block: ElementBlock, field: PointField, first: int, last: int, targets: np.ndarray
+    ) -> Stage:
+        """Of a field with the items from `first` up to `last`, at the grid's `targets` (element, sample)."""
+        upload = self._model.backend.upload
+        launches = {}
+        for start, count in block.chunks:
+            is_element = block.is_element[start : start + count]
+            places = field.places(count)[is_element]
+            wanted = targets[block.elements[start : start + count][is_element], : places.shape[1]].ravel()
+            listed, counts = np.unique(wanted, return_counts=True)
+            launches[start] = self._program.bind(
+                "add_samples",
+                self._model.vectors.blocks_for(len(listed)),
+                size=len(listed),
+                first=first,
+                last=last,
+                apart=field.item_stride,
+                stride=self._stride,
+                targets=upload(listed, np.int32),
+                starts=upload(np.append(0, counts.cumsum()), np.int32),
+                sources=upload(places.ravel()[np.argsort(wanted, kind="stable")], np.int32),
+                fields=field.values,
+                sums=self._sums,
+            )
+        return lambda start, _: [launches[start]]
 
 
 def _numbering(model: Discretisation, point_of: np.ndarray, size: int) -> Numbering:

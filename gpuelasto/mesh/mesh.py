@@ -247,8 +247,8 @@ class Mesh(ABC):
         """The element's nodes, and their functions' values at the parameters `xi`."""
 
     @abstractmethod
-    def gradients_at(self, element: int, xi: np.ndarray, quadrature: int) -> np.ndarray:
-        """(node, direction) of the velocity's functions. Where the map is singular, of a point nearby."""
+    def within_element(self, element: int, xi: np.ndarray) -> np.ndarray:
+        """The point of the element's reference shape that has the parameters `xi`."""
 
     def array_at(self, name: str, elements: np.ndarray, rule: Rule) -> np.ndarray:
         """A point or cell array of the mesh's file as (element, point, 3), in elements of the rule's shape.
@@ -317,12 +317,6 @@ class Mesh(ABC):
         """The points at which a frame samples an element of this shape. The weights are 1.
 
         An array (element, point) is as wide as the largest shape's. A smaller one repeats its last point.
-        """
-
-    @abstractmethod
-    def weak_points(self, quadrature: int) -> tuple[np.ndarray, np.ndarray]:
-        """Where (element, point) no gradient can be trusted, and the number (shape, point) of the nearest
-        quadrature point.
         """
 
     @abstractmethod

@@ -94,8 +94,9 @@ def _draw(axes: Axes, panel: _Panel, results: list[Result]) -> None:
     axes.legend(keys.values(), names, prop=font, loc="best", ncols=1 + (len(keys) > 4))
 
 
-def _in_time(history: History, names: Sequence[str]) -> Curves:
-    return {name: (history["time"], history[name]) for name in names if name in history}
+def _in_time(history: History, names: Sequence[str], time: str = "time") -> Curves:
+    """The histories of early releases have no other `time` than the step's end."""
+    return {name: (history.get(time, history["time"]), history[name]) for name in names if name in history}
 
 
 def _energies(run: Result) -> Curves:
@@ -133,26 +134,37 @@ def _owners(history: History, suffix: str) -> list[str]:
     return [name.removesuffix(suffix) for name in history if name.endswith(suffix)][:_MOST_VECTORS]
 
 
-def _components(history: History, kind: str) -> Curves:
-    return _in_time(
-        history, [f"{owner}_{kind}{axis}" for owner in _owners(history, f"_{kind}x") for axis in "xyz"]
-    )
+def _components(history: History, kind: str, time: str = "time") -> Curves:
+    names = [f"{owner}_{kind}{axis}" for owner in _owners(history, f"_{kind}x") for axis in "xyz"]
+    return _in_time(history, names, time)
 
 
-def _force_against_displacement(run: Result) -> Curves:
-    """Each reaction against the first probe, both along the direction of the largest force."""
-    history, curves = run.history, {}
-    for probe in _owners(history, "_ux")[:1]:
-        for name in _owners(history, "_fx"):
-            force = _vector(history, f"{name}_f")
-            if force.any():
-                largest = force[np.linalg.norm(force, axis=1).argmax()]
-                direction = largest / np.linalg.norm(largest)
-                curves[f"{name} against {probe}"] = (
-                    _vector(history, f"{probe}_u") @ direction,
-                    force @ direction,
-                )
-    return curves
+def _force_against_travel(run: Result) -> Curves:
+    """The largest reactions of what moves, each against its own travel, along its largest force.
+
+    Where no named constraint or obstacle moves along its force, a static run takes its first probe instead.
+    """
+    history = run.history
+    names = [name.removesuffix("_fx") for name in history if name.endswith("_fx")]
+    curves = {name: _along_force(history, name, f"{name}_d") for name in names if f"{name}_dx" in history}
+    round_off = 1e-9 * history["volume"][0] ** (1 / 3)
+    curves = {name: curve for name, curve in curves.items() if np.ptp(curve[0]) > round_off}
+    if not curves and run.info.get("scheme") == "static":
+        for probe in _owners(history, "_ux")[:1]:
+            curves = {f"{name} against {probe}": _along_force(history, name, f"{probe}_u") for name in names}
+    elif run.info.get("scheme") != "static":
+        # In dynamics step 0 has no reactions.
+        curves = {name: (travel[1:], force[1:]) for name, (travel, force) in curves.items()}
+    peaks = {name: np.abs(force).max(initial=0) for name, (_, force) in curves.items()}
+    largest = sorted(peaks, key=peaks.__getitem__, reverse=True)[:_MOST_VECTORS]
+    return {name: curve for name, curve in curves.items() if name in largest and peaks[name]}
+
+
+def _along_force(history: History, name: str, travel: str) -> tuple[np.ndarray, np.ndarray]:
+    force = _vector(history, f"{name}_f")
+    largest = force[np.linalg.norm(force, axis=1).argmax()]
+    direction = largest / (np.linalg.norm(largest) or 1)
+    return _vector(history, travel) @ direction, force @ direction
 
 
 def _pressure_against_volume(run: Result) -> Curves:
@@ -166,10 +178,11 @@ def _pressure_against_volume(run: Result) -> Curves:
 
 
 _SHARED = (
+    _Panel("Force against displacement", _force_against_travel, x_label="displacement along the force"),
     _Panel("Cavity pressure against volume", _pressure_against_volume, x_label="volume"),
     _Panel("Probe displacements", lambda run: _components(run.history, "u")),
-    _Panel("Reaction forces", lambda run: _components(run.history, "f")),
-    _Panel("Reaction moments", lambda run: _components(run.history, "m")),
+    _Panel("Reaction forces", lambda run: _components(run.history, "f", "force_time")),
+    _Panel("Reaction moments", lambda run: _components(run.history, "m", "force_time")),
 )
 _VOLUME_RATIO = _Panel("Volume ratio at single points", lambda run: _in_time(run.history, ("J_min", "J_max")))
 _DYNAMIC = (
@@ -181,7 +194,6 @@ _DYNAMIC = (
     *_SHARED,
 )
 _STATIC = (
-    _Panel("Force against displacement", _force_against_displacement, x_label="displacement along the force"),
     *_SHARED,
     _Panel("Energy", _energies),
     _Panel("Relative errors", _errors, is_error=True),

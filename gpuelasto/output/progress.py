@@ -4,6 +4,7 @@ import logging
 import sys
 import time as clock
 from contextlib import suppress
+from typing import NamedTuple
 
 from .history import Row, energy_scale
 
@@ -11,6 +12,21 @@ _log = logging.getLogger("gpuelasto")
 
 _LINES_A_RUN = 20
 _SECONDS_BETWEEN_LINES = 60.0
+_LONG_STEP = 3.0  # seconds, after which a step's iterations are shown. Later lines come ever more rarely.
+
+
+class StepSoFar(NamedTuple):
+    """Of a step that is under way. `time` is the one that its present part is solving for."""
+
+    step: int
+    time: float
+    newton_iterations: int
+    linear_iterations: int
+    seconds: float
+
+    def __str__(self) -> str:
+        iterations = f"{self.newton_iterations}/{self.linear_iterations}"
+        return f"t = {self.time:<7.5g} iterations {iterations} so far, after {duration(self.seconds)}"
 
 
 class Silent:
@@ -23,7 +39,14 @@ class Silent:
         _log.warning(message)
 
     def begin(self, first: int, last: int) -> None:
-        pass
+        self._first, self._last = first, last
+        self._line_due = first, 0.0  # a step, and its seconds
+
+    def show_within(self, so_far: StepSoFar) -> None:
+        seconds = so_far.seconds
+        if seconds >= _LONG_STEP and (so_far.step, seconds) >= self._line_due:
+            self._line_due = so_far.step, seconds + min(max(_LONG_STEP, seconds / 4), _SECONDS_BETWEEN_LINES)
+            self.say(f"  in step {so_far.step}/{self._last}  {so_far}")
 
     def show(self, row: Row) -> None:
         pass
@@ -45,7 +68,7 @@ class Lines(Silent):
             print(f"Note: {message}", file=sys.stderr, flush=True)
 
     def begin(self, first: int, last: int) -> None:
-        self._first, self._last = first, last
+        super().begin(first, last)
         self._energy_scale = self._first_done_at = 0.0
         self._printed_at = clock.monotonic()
 
@@ -53,7 +76,8 @@ class Lines(Silent):
         step, status = int(row["step"]), self._status(row)
         is_due = step % max(1, (self._last - self._first) // _LINES_A_RUN) == 0
         is_overdue = clock.monotonic() - self._printed_at > _SECONDS_BETWEEN_LINES
-        if is_due or is_overdue or step in (self._first + 1, self._last):
+        was_shown = step == self._line_due[0]
+        if is_due or is_overdue or was_shown or step in (self._first + 1, self._last):
             self._printed_at = clock.monotonic()
             self.say(f"step {step}/{self._last}  {status}")
 
@@ -86,6 +110,10 @@ class Bar(Lines):
         self._bar = Progress(*columns, refresh_per_second=4)
         self._task = self._bar.add_task("", total=last, completed=first)
         self._bar.start()
+
+    def show_within(self, so_far: StepSoFar) -> None:
+        if so_far.seconds >= _LONG_STEP / 3:
+            self._bar.update(self._task, description=str(so_far))
 
     def show(self, row: Row) -> None:
         self._bar.update(self._task, completed=row["step"], description=self._status(row))

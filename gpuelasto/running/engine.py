@@ -1,17 +1,20 @@
 """A case made ready to step on a back end. `run` and `Simulation` both drive one."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
 from ..backend import open_backend
+from ..backend.releasing import release_garbage
 from ..case import Case, load_case
 from ..case.settings import CONTACT_FIELDS
 from ..diagnostics.contact_pressure import ContactPressure
 from ..diagnostics.probes import Probes
 from ..diagnostics.sampling import FieldSampler
-from ..errors import BackendError, InputError
+from ..errors import BackendError, GpuelastoError, InputError
 from ..output.checkpoint import initial_state, prepare_continuing
 from ..output.frames import Frame, Grid, make_grid
 from ..output.history import Row
@@ -55,7 +58,7 @@ class Engine:
         """Made at first use, so that a run can be refused before the costly part."""
         require_memory(self.problem, self.backend, self.ranks)
         stepper = Stepper(self.problem, self.backend, self.ranks)
-        stepper.observe = Probes(stepper.model).read
+        stepper.observe = Probes(stepper.model, stepper.fields).read
         return stepper
 
     @cached_property
@@ -91,6 +94,19 @@ class Engine:
         return Frame(
             self.stepper.step, self.stepper.time, {name: found[name] for name in fields if self.ranks.is_root}
         )
+
+    def close(self) -> None:
+        """Frees all that it holds, on the device too. Nothing else may be called afterwards."""
+        if "backend" in vars(self):
+            with suppress(GpuelastoError):  # A GPU that has failed has been reported.
+                self.backend.release_unused()  # and its graphs, which must go before their memory
+            vars(self).clear()
+            release_garbage()
+
+    def __del__(self) -> None:
+        """A `Simulation` has no end of its own, since its last state may still be asked for a frame."""
+        if not sys.is_finalizing():
+            self.close()
 
     @cached_property
     def _contact_pressure(self) -> ContactPressure:

@@ -7,16 +7,17 @@ from numbers import Integral
 from pathlib import Path
 
 from ..backend import choose_gpu_before_mpi
+from ..backend.heartbeat import Abandoned, Listener, listening
 from ..errors import GpuelastoError, InputError, SolveError
 from ..output.checkpoint import Arrays, Checkpoint
 from ..output.folder import Folder
 from ..output.history import Row
-from ..output.progress import Silent, choose_progress
+from ..output.progress import Silent, StepSoFar, choose_progress
 from ..output.result import Result
 from ..output.summary import summarise
 from .engine import CaseOrName, Engine
 from .recording import FolderRecorder, Recorder
-from .stopping import StopRequest, failing_together, world
+from .stopping import StopRequest, drop_tracebacks, failing_together, world
 
 
 def run(
@@ -41,7 +42,7 @@ def run(
     progress   print the progress and a summary, as the command line does
 
     Raises InputError before any solving, and SolveError if a step fails or the run does not fit.
-    On Ctrl-C or SIGTERM the step is finished and saved, and then the signal takes its usual course.
+    On Ctrl-C or SIGTERM the last whole step is saved, and then the signal takes its usual course.
     """
     if steps is not None and (isinstance(steps, bool) or not isinstance(steps, Integral) or steps < 0):
         raise InputError(f"steps must be a whole number from 0 up, not {steps!r}.")
@@ -51,11 +52,19 @@ def run(
         raise InputError("There is nothing to resume without an output folder. Give output=.")
     choose_gpu_before_mpi(backend)
     began, shown = clock.perf_counter(), choose_progress(progress and world().is_root)
-    with failing_together(), ExitStack() as held:
-        folder = None if output is None else Folder(Path(output))
-        engine = Engine(case, backend, threads, shown, folder.name if folder and resume else None)
-        job = _Job(engine, steps, shown, held, began)
-        result = job.in_folder(folder, resume, overwrite) if folder else job.in_memory()
+    engine = None
+    try:
+        with failing_together(), ExitStack() as held:
+            folder = None if output is None else Folder(Path(output))
+            engine = Engine(case, backend, threads, shown, folder.name if folder and resume else None)
+            job = _Job(engine, steps, shown, held, began)
+            result = job.in_folder(folder, resume, overwrite) if folder else job.in_memory()
+    except GpuelastoError as error:
+        drop_tracebacks(error)
+        raise
+    finally:
+        if engine:
+            engine.close()
     job.stop.pass_on()
     return result
 
@@ -152,6 +161,8 @@ class _Job:
                 row = self._advance(recorder, folder)
                 recorder.record(row)
                 self._progress.show(row)
+        except Abandoned:
+            pass  # The run closes after its last whole step.
         finally:
             self._progress.end()
         recorder.close(self._status_at(stepper.step))
@@ -162,7 +173,8 @@ class _Job:
 
     def _advance(self, recorder: Recorder, folder: Path | None) -> Row:
         try:
-            return self._engine.advance()
+            with listening(self._watch_next_step()):
+                return self._engine.advance()
         except SolveError as failure:
             try:
                 recorder.close("failed", str(failure))
@@ -171,6 +183,26 @@ class _Job:
             if folder is None:
                 raise
             raise SolveError(f"{failure}\nThe steps before it are saved in {folder}.") from None
+
+    def _watch_next_step(self) -> Listener:
+        stepper = self._engine.stepper
+        began = clock.perf_counter()
+        newton_before = stepper.newton.policy.iterations
+        linear_before = stepper.linear.iterations
+
+        def watch(unfinished_iterations: int) -> None:
+            if any(self._engine.ranks.all_gather(self.stop.is_overdue)):
+                raise Abandoned
+            so_far = StepSoFar(
+                stepper.step + 1,
+                stepper.solver.integrator.iterate.time,
+                stepper.newton.policy.iterations - newton_before,
+                stepper.linear.iterations - linear_before + unfinished_iterations,
+                clock.perf_counter() - began,
+            )
+            self._progress.show_within(so_far)
+
+        return watch
 
     def _is_asked_to_stop(self) -> bool:
         """A signal to any rank stops all of them."""

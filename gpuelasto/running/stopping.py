@@ -20,12 +20,13 @@ INTERRUPTED_STATUS = 130
 
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _ECHO_SECONDS = 1.0  # Launchers pass on a signal that the process has already had from the terminal.
+_GRACE_SECONDS = 1.0  # that a step gets to finish in
 _PATIENCE_SECONDS = 5.0
 _ROOTS_LEAD_SECONDS = 0.5  # A launcher may end the first rank, message unprinted, once another has failed.
 
 
 class StopRequest:
-    """Holds back Ctrl-C and SIGTERM until the step is done and saved. A second Ctrl-C is not held back."""
+    """Holds back Ctrl-C and SIGTERM until the run is saved. A second Ctrl-C is not held back."""
 
     def __init__(self) -> None:
         self.signal = 0
@@ -42,6 +43,11 @@ class StopRequest:
         finally:
             for number, handler in earlier.items():
                 signal.signal(number, handler)
+
+    @property
+    def is_overdue(self) -> bool:
+        """Whether the step that is under way should be abandoned."""
+        return bool(self.signal) and clock.monotonic() - self._received_at >= _GRACE_SECONDS
 
     def pass_on(self) -> None:
         """Lets the signal do what it would have done."""
@@ -75,6 +81,14 @@ def failing_together() -> Iterator[None]:
         if not _is_shared_failure():
             _end_job(error)
         raise
+
+
+def drop_tracebacks(error: BaseException | None) -> None:
+    """Of an error that is no bug, and of its causes. Their frames would keep the whole run alive."""
+    if error and error.__traceback__:
+        error.__traceback__ = None
+        drop_tracebacks(error.__cause__)
+        drop_tracebacks(error.__context__)
 
 
 def exit_with(error: GpuelastoError | MemoryError) -> NoReturn:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..backend import Array
+from ..backend.heartbeat import beat
 from ..fem.iterate import Iterate
 from . import thresholds
 from .contact_model import ContactModel
@@ -28,6 +29,7 @@ class Newton:
 
     def solve(self, iterate: Iterate, attempt: Attempt) -> None:
         """Corrects the iterate's `unknown` until it is the solution, or raises NotConverged."""
+        beat()
         policy = self.policy
         policy.begin(attempt, self._residual.evaluate(iterate, attempt.offset))
         if not math.isfinite(policy.norm):
@@ -38,6 +40,7 @@ class Newton:
             self._follow_constraints(iterate, attempt)
         self._update_contact(iterate)
         while not policy.has_converged(iterate):
+            beat()
             if is_fresh := policy.wants_tangent():
                 self._assemble(iterate)
             reduction = self._find_correction(policy.forcing_term(), is_fresh)
@@ -46,6 +49,7 @@ class Newton:
 
     def linearise(self, iterate: Iterate) -> None:
         """At the iterate last evaluated."""
+        beat()
         self._update_contact(iterate)
         self._linear.linearise(self.steadied(iterate))
 
@@ -68,6 +72,7 @@ class Newton:
         return True
 
     def _find_correction(self, tolerance: float, is_fresh: bool = True) -> float:
+        beat()
         force, norm, policy = self._residual.unbalanced, self.policy.norm, self.policy
         if self._contact and is_fresh:
             force, norm = self._contact.rhs, self._contact.find_rhs()

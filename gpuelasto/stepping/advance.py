@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from ..fem.constraints.reactions import Reactions
 from ..fem.iterate import Iterate
 from ..fem.weak_form import Totals
 from ..solvers.failures import Inadmissible, NotConverged
+from .schedule import Schedule
 from .splitting import Splitting
 from .state import State
 from .step_solver import StepSolver
+from .travel import Travel
 
 
 @dataclass
@@ -26,7 +29,8 @@ class Outcome:
     dissipation: float = 0.0
     div_v: float = 0.0
     parts: int = 0
-    strained: list[tuple[float, Array]] = field(default_factory=list)  # where the last part took its stress
+    force_share: float = 0.0  # of the step, at which the reactions belong
+    travels: list[tuple[float, Later[np.ndarray]]] = field(default_factory=list)  # to weigh and add up
     notes: dict[str, str] = field(default_factory=dict)  # by topic
 
 
@@ -40,6 +44,8 @@ class Advancer:
         self._reactions = Reactions(self._model, self._residual.projector.constraints)
         self.columns = [*self._reactions.columns, *self._form.columns]
         self.pressure = layout.pressure.zeros()  # like the outcome's reactions
+        self.travel = Travel(self._model)
+        self._schedule = Schedule(self._model.problem, solver.weights)
         self.splitting = Splitting()
         self.failed_part = (0.0, 0.0)  # its start and length
         self._force = layout.zeros()
@@ -54,21 +60,42 @@ class Advancer:
 
     def advance(self, state: State, start: float, length: float, totals: Totals) -> Outcome:
         """Leaves the new state in `reached`, or raises NotConverged. `state` is not changed."""
-        most, splitting, policy = (
-            self._model.case.solver.max_splits,
-            self.splitting,
-            self._solver.newton.policy,
-        )
-        outcome, done = Outcome(totals, np.zeros(len(self.columns))), 0.0
-        splitting.depth = min(splitting.depth, most)
+        outcome = Outcome(totals, np.zeros(len(self.columns)))
+        self.splitting.depth = min(self.splitting.depth, self._model.case.solver.max_splits)
         self.reached.copy_from(state)
         self._model.vectors.combine(self.pressure, 0.0, self._model.layout.split(state.solved)[1])()
+        for first, last in pairwise(self._schedule.plan(start, length, outcome.notes)):
+            self._take_planned(start, length, first, last - first, outcome)
+        return outcome
+
+    def save(self) -> dict[str, np.ndarray]:
+        return {"solver.splitting": np.array(astuple(self.splitting))}
+
+    def hold(self) -> Later[dict[str, np.ndarray]]:
+        """What `save` gives now, to be read if the next step is abandoned."""
+        saved = self.save()
+        return lambda: saved
+
+    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        self.splitting = Splitting(*np.array(saved.get("solver.splitting", ())).tolist())
+
+    def _take_planned(
+        self, start: float, length: float, first: float, planned: float, outcome: Outcome
+    ) -> None:
+        """The `planned` share of a step, from the share `first` on. It is halved for as long as it fails."""
+        most = self._model.case.solver.max_splits
+        splitting = self.splitting
+        policy = self._solver.newton.policy
+        done = 0.0
         while done < 1:
             share = 0.5**splitting.depth
+            before = first + done * planned
+            time = start + before * length
+            step = share * planned * length
+            iterations = policy.iterations
             self._begun.copy_from(self.reached)
-            time, step, iterations = start + done * length, share * length, policy.iterations
             try:
-                self._take_part(time, step, share, outcome, can_split=splitting.depth < most)
+                self._take_part(time, step, share * planned, outcome, can_split=splitting.depth < most)
             except NotConverged:
                 self.failed_part = time, step
                 if splitting.depth == most:
@@ -76,15 +103,24 @@ class Advancer:
                 self.reached.copy_from(self._begun)
                 splitting.note_failure()
                 continue
-            outcome.parts, done = outcome.parts + 1, done + share
+            self._place_reactions(time, step, before, share * planned, outcome)
+            outcome.parts += 1
+            done += share
             splitting.note_success(policy.iterations - iterations, done)
-        return outcome
 
-    def save(self) -> dict[str, np.ndarray]:
-        return {"solver.splitting": np.array(astuple(self.splitting))}
-
-    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
-        self.splitting = Splitting(*np.array(saved.get("solver.splitting", ())).tolist())
+    def _place_reactions(
+        self, time: float, step: float, before: float, share: float, outcome: Outcome
+    ) -> None:
+        """Weighs a part's time and travel as its reactions are weighed. It follows the share `before`."""
+        weights = self._solver.weights
+        at_end = self.travel.request(self.reached.displacement, time + step)
+        if weights.is_static:
+            outcome.force_share = 1.0
+            outcome.travels = [(1.0, at_end)]
+            return
+        at_start = self.travel.request(self._begun.displacement, time)
+        outcome.force_share += share * (before + weights.alpha_f * share)
+        outcome.travels += [(share * (1 - weights.alpha_f), at_start), (share * weights.alpha_f, at_end)]
 
     def _take_part(self, time: float, step: float, share: float, outcome: Outcome, can_split: bool) -> None:
         solution = self._solve(time, step, can_split)
@@ -127,11 +163,10 @@ class Advancer:
 
     def _report(self, outcome: Outcome, reactions: np.ndarray, kept: float, share: float) -> None:
         """Adds a share of this part's reactions and pressure to what is `kept` of the earlier parts'."""
-        model, alpha_f = self._model, self._solver.weights.alpha_f
+        model = self._model
         outcome.reactions = kept * outcome.reactions + share * reactions
         pressure = model.layout.split(self.reached.solved)[1]
         model.vectors.combine(self.pressure, kept, self.pressure, share, pressure)()
-        outcome.strained = [(1 - alpha_f, self._begun.displacement), (alpha_f, self.reached.displacement)]
 
     def _request_reactions(self, solution: Iterate) -> Later[np.ndarray]:
         """Of the constraints. The residual must be the solution's."""

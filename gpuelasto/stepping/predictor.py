@@ -42,17 +42,26 @@ class Predictor:
         self.times = np.full(kept, -np.inf)  # of each slot
         self._gram = np.zeros((kept, kept))
         self._newest: tuple[int, Later[np.ndarray]] | None = None  # a slot, and its row that is still to come
+        self._held: dict[int, Array] = {}  # by slot
+        self._rescued: list[int] = []
+        self._spares: list[Array] = []
 
     @staticmethod
     def footprint(unknowns: int) -> Footprint:
         kept = _solutions_kept(unknowns)
-        return Footprint.of_vectors(kept + 1, unknowns) + Footprint(root=8 * kept * unknowns)
+        return Footprint.of_vectors(kept + 2, unknowns) + Footprint(root=8 * kept * unknowns)
 
     def save(self) -> dict[str, np.ndarray]:
+        return self.hold()()
+
+    def hold(self) -> Later[dict[str, np.ndarray]]:
+        """What `save` gives now, to be read if the next step is abandoned. It stays on the device."""
         self._complete_gram()
-        used = np.flatnonzero(np.isfinite(self.times)).tolist()
-        solutions = {f"solver.past_{k}": self._layout.whole.collect(self.slot(k)) for k in used}
-        return solutions | {"solver.past_times": self.times.copy(), "solver.past_gram": self._gram.copy()}
+        numbers = {"solver.past_times": self.times.copy(), "solver.past_gram": self._gram.copy()}
+        held = self._held = {k: self.slot(k) for k in np.flatnonzero(np.isfinite(self.times)).tolist()}
+        self._rescued = []
+        collect = self._layout.whole.collect
+        return lambda: {f"solver.past_{k}": collect(solution) for k, solution in held.items()} | numbers
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         self.times[:], self._newest = -np.inf, None
@@ -71,6 +80,7 @@ class Predictor:
     def remember(self, solution: Array, time: float) -> None:
         self._complete_gram()
         oldest = int(np.argmin(self.times))
+        self._rescue(oldest)
         self._layout.vectors.copy(self.slot(oldest), solution)()
         self.times[oldest] = time
         self._newest = oldest, self._products.request_many(self._stacked, self.kept, solution)
@@ -90,6 +100,16 @@ class Predictor:
         arguments = {"weights": self._coefficients, "vectors": self._stacked, "mask": None, "copy": None}
         self._layout.vectors.bind("combine_many", self._size, count=self.kept, out=out, **arguments)()
         return True
+
+    def _rescue(self, slot: int) -> None:
+        """Moves a held solution out of a slot that is about to be written."""
+        if slot not in self._held or slot in self._rescued:
+            return
+        if len(self._rescued) == len(self._spares):
+            self._spares.append(self._layout.zeros())
+        self._held[slot] = self._spares[len(self._rescued)]
+        self._layout.vectors.copy(self._held[slot], self.slot(slot))()
+        self._rescued.append(slot)
 
     def _complete_gram(self) -> None:
         """Every rank must call it."""

@@ -12,12 +12,13 @@ from ..linalg.saddle import SaddleLayout
 
 
 class Fields(NamedTuple):
-    """What a row or a frame shows. `strained` are the displacements whose weighted mean C gave the stress."""
+    """What a row or a frame shows."""
 
     displacement: Array
     velocity: Array
     pressure: Array
-    strained: list[tuple[float, Array]]
+    rate: Array  # of the displacement, in the last part of the last step
+    step_length: Callable[[], float]  # of that part
     add_stresses: Callable[[Sweep, Array], None]  # those beside the material's, to a field of six items
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..backend import Array, Backend, Footprint, Ranks, run_plan
+from ..backend.heartbeat import Abandoned
 from ..case import Problem
 from ..errors import SolveError
 from ..fem.blocks.block import Sweep
@@ -61,10 +62,12 @@ class Stepper:
     def __init__(self, problem: Problem, backend: Backend, ranks: Ranks | None = None) -> None:
         self.case, self.notes = problem.case, list(problem.warnings)
         self.step, self.time, self.unknowns = 0, 0.0, problem.mesh.unknowns
-        self.observe: Callable[[Fields], Mapping[str, float]] = lambda _: {}  # adds columns to each row
+        self.observe: Callable[[], Mapping[str, float]] = dict  # adds columns to each row
         self._phases, self._libraries = Phases(), ThreadpoolController()
         self.seconds_by_phase = self._phases.seconds
         self._sums = dict.fromkeys(("initial_hamiltonian", "work", "dissipation"), 0.0)
+        # What the solvers remembered before a step that was abandoned, which has changed their memories.
+        self._before_abandoned: dict[Stateful, dict[str, np.ndarray]] = {}
         self._totals: Totals  # of the present state
         with self._working("set-up"):
             constraints = ConstraintMap(problem)
@@ -84,9 +87,13 @@ class Stepper:
             self._penetration = PenetrationWatch(self.residual.form)
             self._reported = Reported(model.layout)
             self._fill_unseen = fill_unseen(model, self.residual.projector.is_seen, self._advancer.pressure)
-        velocity = model.layout.split(self.state.values)[0]
         self.fields = Fields(
-            self.state.displacement, velocity, self._reported.pressure, [], self._add_stresses
+            displacement=self.state.displacement,
+            velocity=model.layout.split(self.state.values)[0],
+            pressure=self._reported.pressure,
+            rate=model.layout.split(self.state.solved)[0],
+            step_length=lambda: self.state.step_length,
+            add_stresses=self._add_stresses,
         )
         self._stateful: tuple[Stateful, ...] = (
             *(self.state, self._reported, self._advancer, self._watch, self._penetration),
@@ -131,32 +138,40 @@ class Stepper:
             self.notes += [_DROPPED.format(name) for name in self.state.points_left_in(initial or {})]
             self.model.vectors.copy(self._reported.pressure, self.model.layout.split(self.state.solved)[1])()
             self._sums["initial_hamiltonian"] = totals.kinetic + totals.potential
-            return self._row(Outcome(totals, self._advancer.first_reactions(self.state)), 0, 0, 0.0)
+            outcome = Outcome(totals, self._advancer.first_reactions(self.state))
+            outcome.travels = [(1.0, self._advancer.travel.request(self.state.displacement, 0.0))]
+            return self._row(outcome, 0.0, 0, 0, 0.0)
 
     def advance(self) -> Row:
-        """Raises SolveError, with the state unchanged, if the step cannot be taken."""
+        """Raises SolveError, with the state unchanged, if the step cannot be taken.
+
+        A listener to the heartbeat may raise Abandoned. Snapshots and frames can follow that, but no step.
+        """
         policy, whole = self.newton.policy, self.case.time.step
         began, counts = clock.perf_counter(), (policy.iterations, self.linear.iterations)
         end = self.case.time.at(self.step + 1)
         # Equal steps get equal lengths, whatever the rounding of their ends.
         length = whole if abs((end - self.time) / whole - 1) < 1e-7 else end - self.time
-        with self._working("other"), self.model.backend.step():
+        with self._working("other"), self.model.backend.step(), self._ready_to_abandon():
             outcome = self._take_step(length)
             self.state.copy_from(self._advancer.reached)
             self._report(outcome, length / whole)
+            force_time = end - (1 - outcome.force_share) * length
             self.step, self.time, self._totals = self.step + 1, end, outcome.totals
             self._sums["work"] += outcome.work
             self._sums["dissipation"] += outcome.dissipation
             self.notes += self._watch.after_step(end, outcome.totals)
             iterations = policy.iterations - counts[0], self.linear.iterations - counts[1]
-            row = self._row(outcome, *iterations, clock.perf_counter() - began)
+            row = self._row(outcome, force_time, *iterations, clock.perf_counter() - began)
             self.notes += self._penetration.after_row(end)
             return row
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """Whole on the root only."""
         scalars = {"step": self.step, "time": self.time, **self._sums}
-        arrays = {name: array for each in self._stateful for name, array in each.save().items()}
+        arrays: dict[str, np.ndarray] = {}
+        for each in self._stateful:
+            arrays |= self._before_abandoned[each] if each in self._before_abandoned else each.save()
         return arrays | {name: np.array(value) for name, value in scalars.items()}
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
@@ -172,6 +187,16 @@ class Stepper:
         # The host's matrices are small, and idle BLAS threads would spin on the cores that the kernels need.
         with self._libraries.limit(limits=1, user_api="blas"), self._phases(phase):
             yield
+
+    @contextmanager
+    def _ready_to_abandon(self) -> Iterator[None]:
+        """These three change while a step is solved, and the rest only once it has been."""
+        held = {each: each.hold() for each in (self._advancer, self.solver.predictor, self.linear)}
+        try:
+            yield
+        except Abandoned:
+            self._before_abandoned = {each: read() for each, read in held.items()}
+            raise
 
     def _take_step(self, length: float) -> Outcome:
         advancer = self._advancer
@@ -204,9 +229,7 @@ class Stepper:
     def _add_stresses(self, sweep: Sweep, stress: Array) -> None:
         state, weights = self.state, self.solver.weights
         back = state.step_length * (1 if weights.is_static else 1 - weights.alpha_f)
-        shown = Shown(
-            self.time, state.displacement, self.model.layout.split(state.solved)[0], -back, state.arrays
-        )
+        shown = Shown(self.time, state.displacement, self.fields.rate, -back, state.arrays)
         self.residual.form.add_stresses(sweep, shown, stress)
 
     def _measure(self) -> Totals:
@@ -214,9 +237,18 @@ class Stepper:
         self._totals = self.residual.form.of_state(self.state.displacement, self.state.values)
         return self._totals
 
-    def _row(self, outcome: Outcome, newton_iterations: int, linear_iterations: int, seconds: float) -> Row:
+    def _row(
+        self,
+        outcome: Outcome,
+        force_time: float,
+        newton_iterations: int,
+        linear_iterations: int,
+        seconds: float,
+    ) -> Row:
         totals, sums = outcome.totals._asdict(), self._sums
         hamiltonian = totals["kinetic"] + totals["potential"]
+        observed = self.observe()
+        travel = np.sum([weight * read() for weight, read in outcome.travels], axis=0)
         return {
             "step": self.step,
             "time": self.time,
@@ -232,7 +264,9 @@ class Stepper:
             "newton_iterations": newton_iterations,
             "linear_iterations": linear_iterations,
             "seconds": seconds,
-            **self.observe(self.fields._replace(strained=outcome.strained)),
+            **observed,
             **self.residual.form.of_row(self.state.displacement, self.state.values, self.time),
             **dict(zip(self._advancer.columns, outcome.reactions.tolist(), strict=True)),
+            "force_time": force_time,
+            **dict(zip(self._advancer.travel.columns, travel.tolist(), strict=True)),
         }

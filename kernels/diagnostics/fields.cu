@@ -1,39 +1,33 @@
-// The fields of a frame, at points that sample each element.
+// The fields of a frame that need a gradient, at the quadrature points.
+#include "diagnostics/items.cuh"
 #include "fem/terms/point_material.cuh"
-
-// Items: position 3, displacement 3, velocity 3, the pressure unknown, J, Cauchy stress without that pressure 6,
-// and the volume penalty's share of the pressure. frame.cu puts them together.
-// With 28 `items`: the fibre's stretch, its current direction 3, and that direction's dyad 6.
-constexpr int FIBRE_ITEM = 18;
+#include "diagnostics/penalty.cuh"
 
 // The terms then add their second Piola stresses.
 KERNEL(clear_added_stress, int first, In<Real> geometry, Out<Real> added_stress) {
   FOR_POINTS(point) point.in(added_stress, 6).write(0, Symmetric{});
 }
 
-// `directions` has `direction_items` at a point, which may be none.
+// `fields` has the items from LOG_J up to `last`. `directions` has `direction_items` at a point, which may be none.
 KERNEL(point_fields, int first, In<Real> geometry, In<double> constants, In<Real> directions, int direction_items,
-       In<Real> added_stress, In<Real> reference, In<Real> displacement, In<Real> velocity, In<Real> pressure,
-       double shown_penalty, int items, Out<Real> fields) {
+       In<Real> added_stress, In<Real> displacement, In<Real> rate, double step, double alpha_f,
+       double shown_penalty, int last, Out<Real> fields) {
   FOR_POINTS(point) {
     const Material material = material_at(point, first, constants, directions);
     const Matrix H = point.gradient(displacement), F = plus_identity(H);
-    const Real J = determinant(F), p = point.scalar(pressure);
+    const Real J = determinant(F);
     const Matrix piola = F * (material.unpenalised(strain(H)).stress + point.in(added_stress, 6).read<Symmetric>(0));
     Symmetric cauchy;
     FOR(I, 6) cauchy[I] = dot(piola[row_of(I)], F[column_of(I)]) / J;
-    const Real of_penalty = shown_penalty ? -shown_penalty * log(J) / J : Real(0);
-    FOR(k, 3) cauchy[k] -= of_penalty;
+    const Real mean_stress = trace(cauchy) / 3;
+    FOR(k, 3) cauchy[k] -= mean_stress;
 
-    const AtPoint<Real> out = point.in(fields, items);
-    out.write(0, point.vector(reference));
-    out.write(3, point.vector(displacement));
-    out.write(6, point.vector(velocity));
-    out[9] = p;
-    out[10] = J;
-    out.write(11, cauchy);
-    out[17] = of_penalty;
-    if (items == FIBRE_ITEM) continue;
+    const AtPoint<Real> out = point.in(fields, last - LOG_J);
+    out[0] = log(J);
+    out[PENALTY - LOG_J] = penalty_pressure(shown_penalty, H, point.gradient(rate), step, alpha_f);
+    out[MEAN_STRESS - LOG_J] = mean_stress;
+    out.write(DEVIATOR - LOG_J, cauchy);
+    if (last == LOG_STRETCH) continue;
 
     Real stretch = 1;
     Vector fibre = {};
@@ -42,8 +36,8 @@ KERNEL(point_fields, int first, In<Real> geometry, In<double> constants, In<Real
       stretch = sqrt(dot(fibre, fibre));
       fibre = (1 / stretch) * fibre;
     }
-    out[FIBRE_ITEM] = stretch;
-    out.write(FIBRE_ITEM + 1, fibre);
-    out.write(FIBRE_ITEM + 4, dyad(fibre));
+    out[LOG_STRETCH - LOG_J] = log(stretch);
+    out.write(FIBRE - LOG_J, fibre);
+    out.write(FIBRE_DYAD - LOG_J, dyad(fibre));
   }
 }

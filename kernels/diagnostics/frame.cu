@@ -1,9 +1,39 @@
-// Averages the fields of fields.cu where elements meet, and puts them as a frame stores them.
+// Takes the fields to the grid of a frame, averages them where elements meet, and puts them as a frame stores them.
 // `sums` is [item][grid point], with `stride` entries for each item. A block has CHUNK grid points.
+#include "diagnostics/items.cuh"
 #include "linalg/entries.cuh"
 #include "tensor.cuh"
 
-enum Item { PRESSURE = 9, STRESS = 11, PENALTY = 17, VON_MISES = PENALTY, FIBRE = 19, FIBRE_DYAD = 22 };
+constexpr int MOST_GROUP = 8;  // cells that share the points of a batch
+
+// From a batch's `points` quadrature points to its `samples` points of the frame: see recovery.py. `fit` is
+// [quadrature point][sample]. The first item is ln J. Items lie `apart` in `fields`, and `out_apart` in `out`.
+KERNEL(recover, int items, int group, int points, int apart, int samples, int out_apart, double reach,
+       double resolved, In<double> fit, In<Real> fields, Out<Real> out) {
+  SHARED Real lowest[(MOST_ITEMS - LOG_J) * MOST_GROUP], highest[(MOST_ITEMS - LOG_J) * MOST_GROUP];
+  const Real* batch = fields + (Offset)BLOCK * items * apart;
+  FOR_THREADS(k, items * group) {
+    const Real* values = batch + k / group * apart + k % group;
+    Real low = values[0], high = values[0];
+    NO_UNROLL for (int q = 1; q < points; q++) {
+      low = fmin(low, values[q * group]);
+      high = fmax(high, values[q * group]);
+    }
+    lowest[k] = low;
+    highest[k] = high;
+  }
+  BARRIER;
+  FOR_THREADS(k, items * samples * group) {
+    const int cell = k % group, sample = k / group % samples, item = k / (group * samples);
+    const Real* values = batch + item * apart + cell;
+    Real fitted = 0;
+    for (int q = 0; q < points; q++) fitted += fit[q * samples + sample] * values[q * group];
+    const Real low = lowest[item * group + cell], high = highest[item * group + cell];
+    const Real margin = reach * (high - low) / (1 + square((highest[cell] - lowest[cell]) / resolved));
+    out[((Offset)BLOCK * items + item) * out_apart + sample * group + cell] =
+        fmin(fmax(fitted, low - margin), high + margin);
+  }
+}
 
 // Adds a chunk's items from `first` up to `last`, which lie `apart` in `fields`. Grid point targets[i] gets
 // sources[k] for k from starts[i] to starts[i + 1], one at a time, so the size of chunks changes no bit.
@@ -13,7 +43,7 @@ KERNEL(add_samples, int size, int first, int last, int apart, int stride, In<int
     FOR_THREADS(entry, smaller(CHUNK, size - BLOCK * CHUNK)) {
       const int i = BLOCK * CHUNK + entry;
       double sum = sums[(Offset)item * stride + targets[i]];
-      NO_UNROLL for (int k = starts[i]; k < starts[i + 1]; k++) sum += fields[sources[k] + item * apart];
+      NO_UNROLL for (int k = starts[i]; k < starts[i + 1]; k++) sum += fields[sources[k] + (item - first) * apart];
       sums[(Offset)item * stride + targets[i]] = sum;
     }
   }
@@ -40,18 +70,24 @@ DEVICE Vector main_axis(Symmetric dyad, const Vector& side) {
   return (select(dot(axis, side) < 0, -1, 1) / length) * axis;
 }
 
-// Turns the sums into the fields. Von Mises is taken of the averaged stress, so that the two agree.
+// Turns the sums into the fields, in place: the deviator into the stress, and the mean stress into von Mises's.
+// That is taken of the averaged stress, so that the two agree.
 KERNEL(finish_samples, int size, int items, In<Real> sharers, Out<Real> sums) {
   FOR_ENTRIES(i) {
     const auto at = [=](int item) -> Real& { return sums[(Offset)item * (size / LANES) + i]; };
     NO_UNROLL for (int item = 0; item < items; item++) at(item) /= sharers[i];
+    const auto stress = [=](int I) -> Real& { return at(DEVIATOR + I); };
     Real squares = 0;
-    FOR(k, 3) squares += 0.5 * square(at(STRESS + k) - at(STRESS + (k + 1) % 3)) + 3 * square(at(STRESS + 3 + k));
-    FOR(k, 3) at(STRESS + k) -= at(PRESSURE);
+    FOR(k, 3) squares += 0.5 * square(stress(k) - stress((k + 1) % 3)) + 3 * square(stress(3 + k));
     at(PRESSURE) += at(PENALTY);
-    at(VON_MISES) = sqrt(squares);
-    if (items <= FIBRE) continue;
+    // Each component has been limited by itself, which may have left the deviator a trace.
+    const Real trace = stress(0) + stress(1) + stress(2);
+    FOR(k, 3) stress(k) += at(MEAN_STRESS) - at(PRESSURE) - trace / 3;
+    at(MEAN_STRESS) = sqrt(squares);
+    at(LOG_J) = exp(at(LOG_J));
+    if (items == LOG_STRETCH) continue;
 
+    at(LOG_STRETCH) = exp(at(LOG_STRETCH));
     Symmetric dyad;
     FOR(I, 6) dyad[I] = at(FIBRE_DYAD + I);
     const Vector axis = main_axis(dyad, {{at(FIBRE), at(FIBRE + 1), at(FIBRE + 2)}});

@@ -71,12 +71,6 @@ def test_a_fold_at_a_corner_is_noted_until_subdivision_reaches_it():
     contents = cube_with_corner_at(0.64)
     mesh = cell_mesh(contents)
     assert "cell 71" in mesh.notes[0] and "negative Jacobian at a corner" in mesh.notes[0]
-    is_weak, nearest = mesh.weak_points(4)
-    assert is_weak[0, 26] and not is_weak[0, 0] and nearest[0, [0, 26]].tolist() == [0, 63]
-    at_corner, nearby = (
-        mesh.gradients_at(0, xi, 4) for xi in (np.ones(3), mesh.shapes[0].rule(4).points[63])
-    )
-    np.testing.assert_allclose(at_corner, nearby)
     with pytest.raises(InputError, match="cell 71.* once subdivided"):
         cell_mesh(contents, 8)
 

@@ -127,12 +127,10 @@ def test_the_corners_embed_exactly(mixed):
         assert high @ embedded[fine] == pytest.approx(low @ field[coarse], abs=1e-14)
 
 
-def test_points_are_found_and_gradients_are_exact(mixed):
+def test_points_are_found(mixed):
     for point in np.random.default_rng(0).uniform(0, 1, (12, 3)) * [0.5, 1, 1]:
         element, xi = mixed.locate(point)
         np.testing.assert_allclose(position(mixed, element, xi), point, atol=1e-12)
-        slopes = mixed.positions[mixed.velocity.table[element]].T @ mixed.gradients_at(element, xi, 4)
-        np.testing.assert_allclose(slopes, np.eye(3), atol=1e-12)
     assert mixed.locate([0.75, 0.5, 0.75]) is None and mixed.locate([9, 9, 9]) is None
 
 

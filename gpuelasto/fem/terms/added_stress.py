@@ -42,4 +42,4 @@ class AddedStress(Term):
         """Its stress and the derivative of that, to the material's. See stress_tangent.cuh."""
 
     def add_to_frame(self, sweep: Sweep, shown: Shown, stress: Array) -> None:
-        """Its stress, to a field of six items. The block need not be one of the model's."""
+        """Its stress, to a field of six items."""

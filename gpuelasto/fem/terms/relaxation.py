@@ -9,7 +9,6 @@ from ...backend import Array, Footprint, Plan, Program, run_plan
 from ...case import Problem
 from ...materials.prony import StepWeights
 from ..blocks.block import ElementBlock, Sweep
-from ..blocks.extrapolation import fit_matrix
 from ..directions import points_by_material
 from ..discretisation import Discretisation
 from ..integrals import Integrals
@@ -53,7 +52,6 @@ class Relaxation(AddedStress):
             arrays = {"start": self._ends(block)["start"], "opening": self._openings[block]}
             self._launch(sweep, "open_relaxation", displacement=sweep.gradient(self._displacement), **arrays)
             self._open += sweep.plan()
-        self._for_frames: dict[ElementBlock, dict[str, Any]] = {}
 
     @classmethod
     def of(cls, model: Discretisation) -> Sequence[Self]:
@@ -113,13 +111,12 @@ class Relaxation(AddedStress):
         self._measure(integrals, [None, "power", "supply" if self._share is None else None])
 
     def add_to_frame(self, sweep: Sweep, shown: Shown, stress: Array) -> None:
-        if sweep.block not in self._for_frames:
-            self._for_frames[sweep.block] = self._sources_of(sweep.block)
+        earlier = self._blocks[: self._blocks.index(sweep.block)]
+        start = sum(self._ends(block)["start"].size for block in earlier)
         self._launch(
             sweep,
             "add_relaxing_stress",
-            state=shown.states[self._state.name],
-            **self._for_frames[sweep.block],
+            state=shown.states[self._state.name][start:],
             displacement=sweep.gradient(shown.displacement),
             stress=stress,
         )
@@ -135,23 +132,6 @@ class Relaxation(AddedStress):
             )
             for block in self._blocks
         ]
-
-    def _sources_of(self, shown: ElementBlock) -> dict[str, Any]:
-        """Where the elements of a frame's block have their state."""
-        places, start, upload = np.zeros(self.model.mesh.element_count, int), 0, self.model.backend.upload
-        for block in self._blocks:
-            if block.shape is shown.shape:
-                field, rule = block.scratch.new_field(0, 6 * len(self._branches)), block.scratch.rule
-                firsts = start + field.places(block.count)[..., 0]
-                places[block.elements[block.is_element]] = firsts[block.is_element]
-            start += self._ends(block)["start"].size
-        return {
-            "places": upload(places[shown.elements], np.int32),
-            "apart": field.item_stride,
-            "group": shown.scratch.group,
-            "quadrature_points": len(rule.points),
-            "fit": upload(fit_matrix(shown.shape, rule, shown.scratch.rule)),
-        }
 
     def _measure(self, integrals: Integrals, names: Sequence[str | None]) -> None:
         for sweep in integrals.sweeps:

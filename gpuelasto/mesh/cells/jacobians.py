@@ -1,4 +1,4 @@
-"""The cells' maps: their handedness, their volumes, and where they are too weak for a gradient."""
+"""The cells' maps: their handedness, their volumes, and where they are folded."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from ..shapes import TETRAHEDRON, Shape
 from .files import Files
-from .space import CellSpace, Group, filled
+from .space import CellSpace, Group
 
 _CHUNK = 2048
 _FLAT = 1e-12  # of the cube of a cell's extent
-_WEAK = 0.5  # of the Jacobian at the nearest quadrature point
 _MEND = "Move its nodes, or mesh the part again."
 
 
@@ -77,27 +76,3 @@ def corner_notes(space: CellSpace, positions: np.ndarray, files: Files) -> list[
         f"{f', like {others:,} more' * bool(others)}. It is positive at the quadrature points, so the run "
         "can go on, but the stress there is less exact."
     ]
-
-
-def nearest_quadrature_points(shape: Shape, points: np.ndarray, quadrature: int) -> np.ndarray:
-    gaps = shape.barycentric(points)[:, None] - shape.barycentric(shape.rule(quadrature).points)
-    return (gaps**2).sum(axis=-1).round(12).argmin(axis=1)
-
-
-def is_weak(here: np.ndarray, sound: np.ndarray) -> np.ndarray:
-    """From the Jacobian's determinant at some points, and at the quadrature points nearest to them."""
-    return here < _WEAK * sound
-
-
-def weak_nodes(space: CellSpace, positions: np.ndarray, quadrature: int) -> tuple[np.ndarray, np.ndarray]:
-    """See `Mesh.weak_points`."""
-    nodes = {shape: filled(shape.nodes(2).T, space.width).T for shape in space.shapes}
-    nearest = {shape: nearest_quadrature_points(shape, nodes[shape], quadrature) for shape in space.shapes}
-    found = np.empty(space.table.shape, bool)
-    for group, jacobian in jacobians(
-        space,
-        positions,
-        lambda shape: np.vstack([nodes[shape], shape.rule(quadrature).points[nearest[shape]]]),
-    ):
-        found[group.elements] = is_weak(*np.split(determinant(jacobian), 2, axis=1))
-    return found, np.array(list(nearest.values()))

@@ -1,10 +1,9 @@
-"""From a point of the body to its element, and the functions' gradients there."""
+"""From a point of the body to its element."""
 
 import numpy as np
 
 from ..shapes import Shape
-from .jacobians import is_weak, nearest_quadrature_points
-from .space import CellSpace, padded
+from .space import CellSpace
 
 _BULGE = 0.25  # of its extent, by which a curved cell may pass the box round its nodes
 _NEAR = 0.05  # of the extent of the file's cell: the gap between a faceted mesh and the true surface
@@ -75,15 +74,3 @@ def _nearest(shape: Shape, offsets: np.ndarray, start: np.ndarray) -> tuple[np.n
     result = minimize(square_distance, start, jac=True, method="SLSQP", constraints=sides, tol=1e-18)
     best = min(start, _inside(shape, result.x), key=lambda xi: square_distance(xi)[0])
     return best, float(np.sqrt(square_distance(best)[0]))
-
-
-def gradients_at(
-    space: CellSpace, positions: np.ndarray, element: int, xi: np.ndarray, quadrature: int
-) -> np.ndarray:
-    shape = space.shape_of(element)
-    nearest = nearest_quadrature_points(shape, np.reshape(xi, (1, 3)), quadrature)
-    slopes = shape.tabulate(2, np.vstack([xi, shape.rule(quadrature).points[nearest]]))[1:].transpose(1, 0, 2)
-    places = positions[space.table[element, : slopes.shape[-1]]]
-    maps = slopes @ (places - places[0])
-    choice = int(is_weak(*np.linalg.det(maps)))
-    return padded(np.linalg.solve(maps[choice], slopes[choice]), space.width).T

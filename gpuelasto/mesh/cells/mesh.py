@@ -17,8 +17,7 @@ from . import faces as on_faces
 from . import frames, sizes
 from .body import CellBody
 from .files import describe_point
-from .jacobians import weak_nodes
-from .locating import Locator, gradients_at
+from .locating import Locator
 from .numbering import first_places, inverse
 from .partition import CellPart, partition
 from .sides import Sides
@@ -204,8 +203,8 @@ class CellMesh(Mesh):
         values = self.velocity.shape_of(element).tabulate(space.degree, xi)[0, 0]
         return space.element_nodes([element])[0], padded(values, space.width)
 
-    def gradients_at(self, element: int, xi: np.ndarray, quadrature: int) -> np.ndarray:
-        return gradients_at(self.velocity, self.positions, element, xi, quadrature)
+    def within_element(self, element: int, xi: np.ndarray) -> np.ndarray:
+        return xi
 
     def face_nodes(self, space: Space, faces: Faces) -> np.ndarray:
         return on_faces.face_nodes(as_cells(space), faces)
@@ -257,9 +256,6 @@ class CellMesh(Mesh):
         if shape is HEXAHEDRON:
             return Rule.tensor([0, 0.5, 1], np.ones(3))
         return Rule(shape.nodes(2), np.ones(len(shape.nodes(2))))
-
-    def weak_points(self, quadrature: int) -> tuple[np.ndarray, np.ndarray]:
-        return weak_nodes(self.velocity, self.positions, quadrature)
 
     def frame_grid(self) -> tuple[np.ndarray, np.ndarray]:
         return frames.frame_grid(self.velocity, self.region_material[self.element_region])

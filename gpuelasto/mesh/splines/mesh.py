@@ -16,9 +16,8 @@ from .inversion import PatchInverter
 from .lattice import frame_grid, points_a_side
 from .partition import BoxPart, partition
 from .refined import RefinedBody
-from .sampling import basis_at, gradients_at, points_at, points_in
+from .sampling import basis_at, points_at, points_in
 from .selection import require_patch, select_boundary, select_sides
-from .singularities import nearest_quadrature_points, weak_points
 from .sizes import element_sizes, shares_of_functions, sum_at_nodes
 from .space import as_spline
 from .sparsity import count_pairs, factorisation_fill
@@ -128,8 +127,12 @@ class SplineMesh(RefinedBody):
     def basis_at(self, space: Space, element: int, xi: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         return basis_at(as_spline(space), element, xi)
 
-    def gradients_at(self, element: int, xi: np.ndarray, quadrature: int) -> np.ndarray:
-        return gradients_at(self, element, xi, quadrature)
+    def within_element(self, element: int, xi: np.ndarray) -> np.ndarray:
+        places = zip(
+            self.velocity.bases[self.element_patch[element]], self.element_span[element], strict=True
+        )
+        lower, upper = np.array([basis.breaks[span : span + 2] for basis, span in places]).T
+        return (xi - lower) / (upper - lower)
 
     def element_sizes(self) -> ElementSizes:
         return element_sizes(self)
@@ -161,11 +164,6 @@ class SplineMesh(RefinedBody):
 
     def frame_rule(self, shape: Shape) -> Rule:
         return Rule.tensor(self._frame_line, np.ones(len(self._frame_line)))
-
-    def weak_points(self, quadrature: int) -> tuple[np.ndarray, np.ndarray]:
-        nearest = nearest_quadrature_points(self._frame_line, quadrature)
-        numbers = np.arange(quadrature**3).reshape((quadrature,) * 3)[np.ix_(*[nearest] * 3)]
-        return weak_points(self, self._frame_line, quadrature), numbers.reshape(1, -1)
 
     def frame_grid(self) -> tuple[np.ndarray, np.ndarray]:
         return frame_grid(self, len(self._frame_line))

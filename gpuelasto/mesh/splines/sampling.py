@@ -1,4 +1,4 @@
-"""Points of a spline mesh, and the functions' values and gradients there."""
+"""Points of a spline mesh, and the functions' values there."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from ..points import gauss_rule, spread
 from .refined import RefinedBody
-from .singularities import gradient_place
 from .space import SplineSpace
 
 _POINTS_PER_DIRECTION = 24
@@ -45,21 +44,3 @@ def basis_at(space: SplineSpace, element: int, xi: ArrayLike) -> tuple[np.ndarra
     u, v, w = (basis.evaluate(span, x)[0] for basis, span, x in places)
     values = np.einsum("k,j,i->kji", w, v, u).ravel() * space.element_weights([element])[0]
     return space.element_nodes([element])[0], values / values.sum()
-
-
-def gradients_at(mesh: RefinedBody, element: int, xi: np.ndarray, quadrature: int) -> np.ndarray:
-    """(node, direction), in the reference body."""
-    space, tables = mesh.velocity, []
-    for basis, span, x in zip(
-        space.bases[mesh.element_patch[element]],
-        mesh.element_span[element],
-        gradient_place(mesh, element, xi, quadrature),
-        strict=True,
-    ):
-        tables.append(basis.evaluate(span, x))
-    slots = np.array(
-        [np.einsum("i,j,k->kji", *(tables[d][d == slot - 1] for d in range(3))).ravel() for slot in range(4)]
-    ) * space.element_weights([element])
-    totals = slots.sum(axis=1, keepdims=True)
-    slopes = (slots[1:] - slots[0] * totals[1:] / totals[0]) / totals[0]
-    return np.linalg.solve(slopes @ mesh.positions[space.element_nodes([element])[0]], slopes).T

@@ -14,9 +14,6 @@ from .orientation import Survey, survey
 from .patch import Patch, determinant
 from .refined import RefinedBody
 
-# A gradient is divided by det J. Below this share of det J at the nearest quadrature point, that magnifies
-# the discretisation's error too much.
-_WEAK = 0.5
 # Beside a fold, det J is below this share of its median.
 _BESIDE_FOLD = 0.1
 _INSET = 1e-9  # of an element's width: at a kink, each element has a Jacobian of its own
@@ -65,37 +62,6 @@ def beside_fold(patch: Patch, found: Survey, xi: np.ndarray) -> np.ndarray:
         return np.zeros(len(xi), dtype=bool)
     spans = np.stack([basis.span_of(xi[:, d]) for d, basis in enumerate(patch.bases)], axis=1)
     return found.sign * determinant(patch.evaluate_scattered(spans, xi)[1]) < _BESIDE_FOLD * found.median
-
-
-def nearest_quadrature_points(local: np.ndarray, quadrature: int) -> np.ndarray:
-    """For each place in [0, 1], the number of the nearest Gauss point."""
-    distances = np.abs(local[:, None] - gauss_rule(quadrature)[0])
-    return distances.round(12).argmin(axis=1)  # round-off must not break a tie
-
-
-def weak_points(mesh: RefinedBody, local: np.ndarray, quadrature: int) -> np.ndarray:
-    """(element, point): where on the grid `local`³ of each element, u fastest, no gradient can be trusted."""
-    nearest = gauss_rule(quadrature)[0][nearest_quadrature_points(local, quadrature)]
-    is_weak = np.zeros((mesh.element_count, len(local) ** 3), dtype=bool)
-    for index, patch in enumerate(mesh.body.patches):
-        if survey(mesh.body, index).is_even:
-            continue
-        slabs = (_element_volumes(patch, mesh.velocity.bases[index], places) for places in (local, nearest))
-        for (first, here), (_, sound) in zip(*slabs, strict=True):
-            is_weak[mesh.patch_start[index] + first :][: len(here)] = here / sound < _WEAK
-    return is_weak
-
-
-def gradient_place(mesh: RefinedBody, element: int, xi: np.ndarray, quadrature: int) -> np.ndarray:
-    """The patch parameters `xi`, or those of the element's nearest quadrature point if `xi` is weak."""
-    index = mesh.element_patch[element]
-    places = zip(mesh.velocity.bases[index], mesh.element_span[element], strict=True)
-    lower, upper = np.array([basis.breaks[span : span + 2] for basis, span in places]).T
-    local = np.clip((xi - lower) / (upper - lower), _INSET, 1 - _INSET)
-    nearest = gauss_rule(quadrature)[0][nearest_quadrature_points(local, quadrature)]
-    inside, instead = lower + (upper - lower) * np.array([local, nearest])
-    here, sound = (determinant(mesh.body.patches[index].evaluate(*at)[1]).item() for at in (inside, instead))
-    return instead if here / sound < _WEAK else xi
 
 
 def _element_volumes(

@@ -65,18 +65,13 @@ KERNEL(relaxation_totals, int first, In<Real> geometry, int branches, In<double>
   ONE_THREAD FOR(i, 3) totals[(Offset)i * batches + first + BLOCK] = results[i];
 }
 
-// A frame's points have no state. `fit` [point][quadrature point] takes T to them from their element's state,
-// which begins at `places` [batch][lane] and has its items `apart`.
-KERNEL(add_relaxing_stress, int first, In<Real> geometry, int branches, In<double> weights, In<double> state,
-       In<int> places, int apart, int group, int quadrature_points, In<double> fit, In<Real> displacement,
-       Out<Real> stress) {
+// To a frame's six items.
+KERNEL(add_relaxing_stress, int first, In<Real> geometry, int branches, In<double> weights, In<Real> state,
+       In<Real> displacement, Out<Real> stress) {
   FOR_POINTS(point) {
-    const int* own = places + ((first + point.batch) * group + point.index % group) * LANES;
+    const AtPoint<const Real> q = point.in_kept(state, 6 * branches, first);
     Symmetric T = {};
-    for (int k = 0; k < branches; k++) for (int q = 0; q < quadrature_points; q++) {
-      const double weight = 2 * branch(weights, k).mu * fit[point.index / group * quadrature_points + q];
-      FOR(I, 6) T[I] += weight * gather(state + (6 * k + I) * apart + q * group * LANES, own, 1);
-    }
+    for (int k = 0; k < branches; k++) T = T + Real(2 * branch(weights, k).mu) * q.read<Symmetric>(6 * k);
     point.in(stress, 6).add(0, LogStrain(strain(point.gradient(displacement))).change(T));
   }
 }

@@ -1,0 +1,48 @@
+"""How far the named constraints and obstacles have moved: what their forces are to be paired with."""
+
+import numpy as np
+
+from ..backend import Array, Later
+from ..case.problem import BoundConstraint, Problem
+from ..fem.discretisation import Discretisation
+from ..fem.surface import Surface
+from ..linalg.functionals import Functionals
+
+
+class Travel:
+    """A constraint's is the mean displacement of its surface, by reference area, free components included."""
+
+    def __init__(self, model: Discretisation) -> None:
+        problem = model.problem
+        constraints = [each for each in problem.constraints if each.name]
+        contacts = [each for each in problem.contacts if each.name]
+        self.columns = [f"{each.name}_d{axis}" for each in (*constraints, *contacts) for axis in "xyz"]
+        self._motions = [part for each in contacts for part in each.obstacle.displacement]
+        self._means = None
+        if constraints:
+            nodes, weights = zip(*(_weights_of_mean(problem, each) for each in constraints), strict=True)
+            owners = np.repeat(np.arange(len(constraints)), [len(each) for each in nodes])
+            self._means = Functionals(
+                model.layout.velocity,
+                3 * len(constraints),
+                3 * owners[:, None] + np.arange(3),
+                3 * np.concatenate(nodes, dtype=np.int64)[:, None] + np.arange(3),
+                np.concatenate(weights)[:, None],
+            )
+
+    def request(self, displacement: Array, time: float) -> Later[np.ndarray]:
+        """The values of the `columns`. Every rank must read them."""
+        of_obstacles = np.array([part.evaluate(t=time) for part in self._motions])
+        if not self._means:
+            return lambda: of_obstacles
+        means = self._means.request(displacement)
+        return lambda: np.append(means(), of_obstacles)
+
+
+def _weights_of_mean(problem: Problem, constraint: BoundConstraint) -> tuple[np.ndarray, np.ndarray]:
+    """Its nodes, and each one's weight."""
+    if constraint.point:
+        return problem.mesh.basis_at(problem.mesh.velocity, *constraint.point)
+    surface = Surface(problem.mesh, constraint.faces, problem.quadrature)
+    areas = surface.weigh(np.ones(len(surface.areas)))
+    return surface.nodes, areas / areas.sum()

@@ -1,0 +1,16 @@
+// What a frame holds at a point. The first items are read off the solution there. Those from LOG_J on need its
+// gradient, and are recovered from the quadrature points. A case without fibres ends before LOG_STRETCH.
+enum Item {
+  POSITION = 0,
+  DISPLACEMENT = 3,
+  VELOCITY = 6,
+  PRESSURE = 9,      // the unknown
+  LOG_J = 10,        // As a logarithm it can only be recovered to a positive J.
+  PENALTY = 11,      // the volume penalty's share of the pressure
+  MEAN_STRESS = 12,  // of the Cauchy stress, without either pressure
+  DEVIATOR = 13,
+  LOG_STRETCH = 19,  // of the fibre
+  FIBRE = 20,        // its current direction
+  FIBRE_DYAD = 23,
+  MOST_ITEMS = 29,
+};
