@@ -3,6 +3,7 @@
 import time as clock
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -30,6 +31,7 @@ from ..solvers.sealed import SEALED_NOTE
 from ..solvers.strategy import Strategy
 from ..solvers.timing import Phases
 from .advance import Advancer, Outcome
+from .coarse_mesh import CoarseMeshWatch
 from .failure import explain
 from .initial import Initialiser
 from .obstacles import PenetrationWatch
@@ -40,6 +42,7 @@ from .splitting import Splitting
 from .state import Fields
 from .static_advance import StaticAdvancer
 from .step_solver import StepSolver
+from .stiffening import Stiffening
 from .volume_watch import VolumeWatch
 from .well_posed import check_well_posed, is_incompressible
 
@@ -85,6 +88,8 @@ class Stepper:
             self._advancer = StaticAdvancer(solver, self.linear) if weights.is_static else Advancer(solver)
             self.state, self._watch = solver.new_state(), VolumeWatch(problem)
             self._penetration = PenetrationWatch(self.residual.form)
+            self._coarse_mesh = CoarseMeshWatch(model)
+            self._stiffening = Stiffening(solver, self._advancer)
             self._reported = Reported(model.layout)
             self._fill_unseen = fill_unseen(model, self.residual.projector.is_seen, self._advancer.pressure)
         self.fields = Fields(
@@ -97,7 +102,8 @@ class Stepper:
         )
         self._stateful: tuple[Stateful, ...] = (
             *(self.state, self._reported, self._advancer, self._watch, self._penetration),
-            *(solver.predictor, self.linear),
+            *(self._coarse_mesh, solver.predictor, self.linear),
+            self._stiffening,  # after `linear`, which leaves the springs of its preconditioner in place
         )
 
     @staticmethod
@@ -126,6 +132,7 @@ class Stepper:
     def start(self, initial: Mapping[str, np.ndarray] | None = None) -> Row:
         """Sets the initial state, from the case or from another run's snapshot, and returns its row."""
         with self._working("initial state"):
+            self._stiffening.take_over(initial or {})
             Initialiser(self.solver, MassSolver(self.residual, self.linear)).fill(self.state, initial)
             totals = self._measure()
             if not (totals.J_min > 0 and np.isfinite(totals).all()):
@@ -153,8 +160,11 @@ class Stepper:
         # Equal steps get equal lengths, whatever the rounding of their ends.
         length = whole if abs((end - self.time) / whole - 1) < 1e-7 else end - self.time
         with self._working("other"), self.model.backend.step(), self._ready_to_abandon():
-            outcome = self._take_step(length)
-            self.state.copy_from(self._advancer.reached)
+            take = partial(self._take_step, length)
+            outcome = self._stiffening.take_step(take, self.state, self.time, end, self._totals)
+            reached = self._advancer.reached
+            self.notes += self._coarse_mesh.after_step(self.time, end, self.state, reached)
+            self.state.copy_from(reached)
             self._report(outcome, length / whole)
             force_time = end - (1 - outcome.force_share) * length
             self.step, self.time, self._totals = self.step + 1, end, outcome.totals
