@@ -85,7 +85,9 @@ def _note_sources(compiler: Any, driver: Driver) -> None:
     compile_and_load = compiler._compile_with_cache_cuda
 
     def noting(source: str, options: tuple[str, ...], *rest: Any, **named: Any) -> Any:
-        driver.compiling = source, options
+        # From 14.3, the folders of CuPy's own headers are not yet among the options.
+        lacks_folders = named.get("use_bundled_headers")
+        driver.compiling = source, compiler._core.add_cupy_include_dirs(options) if lacks_folders else options
         try:
             return compile_and_load(source, options, *rest, **named)
         finally:
