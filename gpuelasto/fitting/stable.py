@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .data import Measured
-from .families import family_of
-from .response import PATHS, log_stretches
+from .families import Family, family_of
+from .response import PATHS, log_stretches, stable_range
 from .search import Search
 
 Ranges = Mapping[str, tuple[float, float]]  # of stretch, by test
@@ -33,6 +33,15 @@ def covers(stable: Ranges, required: Ranges) -> bool:
     return all(stable[test][0] <= low and high <= stable[test][1] for test, (low, high) in required.items())
 
 
+def _is_surely_stable(family: Family, keys: dict[str, Any], required: Ranges) -> bool:
+    """A high polynomial may dip between the stretches at which it is bounded, or once it is rounded."""
+    for c in (keys["c"], [float(f"{each:.6g}") for each in keys["c"]]):
+        energy = family.material({"c": c}).device_energy().formula
+        if not covers({test: stable_range(energy, test, ends) for test, ends in required.items()}, required):
+            return False
+    return True
+
+
 def best_stable(
     model: str, terms: int | None, logs: np.ndarray, stress: np.ndarray, scale: np.ndarray, required: Ranges
 ) -> dict[str, Any]:
@@ -41,6 +50,8 @@ def best_stable(
     extremes = np.hstack([log_stretches(test, np.array(ends)) for test, ends in ranges.items()])
     family = family_of(model, terms, extremes)
     best = Search(family, logs, stress, scale, ranges).best()
+    if family.model == "yeoh" and family.terms > 1 and not _is_surely_stable(family, best.keys, required):
+        return {"c": [*best_stable(model, family.terms - 1, logs, stress, scale, required)["c"], 0.0]}
     # Simple tension hardly tells an exponent α from -2α, nor planar tension from -α. But the negative one
     # makes the model many times too stiff in compression. Only data in which two directions grow asks for it.
     trials = [alpha for alpha in family.trials if alpha > _LEAST_ALPHA]

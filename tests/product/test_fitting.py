@@ -219,6 +219,14 @@ def test_strains_in_percent_are_doubted():
     assert "in percent" in found.warnings[0]
 
 
+def test_a_polynomial_of_high_degree_is_stable_far_beyond_a_short_noisy_test():
+    stretch = np.linspace(1.04, 1.2, 30)
+    for seed in range(4):
+        noise = np.random.default_rng(seed).normal(1, 0.02, len(stretch))
+        rows = np.column_stack([stretch, (stretch - 1.03) * noise])
+        assert_stable(ge.fit("yeoh", terms=8, planar=rows).material, {})
+
+
 def test_a_model_that_locks_is_not_called_unstable():
     found = ge.fit("gent", **data_of(KNOWN[3]))
     assert found.stable["planar"][1] == pytest.approx(brentq(lambda s: s**2 + s**-2 - 27, 1, 9), rel=1e-4)
