@@ -2,6 +2,11 @@
 
 A stiff penalty turns a small overshoot into a huge force, about which friction and a curved obstacle would be
 linearised uselessly. See `contact_linearise` in contact.cu. Convergence is judged by the true residual alone.
+
+The model assumes that the body gives way under a point about as a free block would. A thin pad between
+platens does not: its pressure must rise far above the first model's, and where it slips, friction and pressure
+feed each other exponentially. Such a body is first solved with friction's limit one correction behind, which
+is Tresca's law.
 """
 
 from collections.abc import Sequence
@@ -12,6 +17,9 @@ from ..fem.iterate import Iterate, IteratePlan
 from ..fem.nodal_forces import NodalForces
 from ..fem.terms.contact import Contact
 from .residual import Residual
+
+_CONFINED = 0.1  # of the least true residual, left by a correction that the mild norm speaks against
+_SETTLED = 0.01  # of the largest mild norm, below which friction follows the pressure again
 
 
 class ContactModel:
@@ -29,6 +37,9 @@ class ContactModel:
                 term.add_model_force(forces, is_stiff)
             plan += forces.plan(out) + residual.projector.free_part(out, out)
         self._update = IteratePlan(inputs, plan)
+        self._rough = [term for term in terms if term.contact.friction]
+        self._is_lagging = False
+        self._mild_norm = self._largest_mild_norm = 0.0
 
     @classmethod
     def of(cls, residual: Residual) -> "ContactModel | None":
@@ -38,6 +49,8 @@ class ContactModel:
     def restart(self) -> None:
         """From the forces of the last step."""
         run_plan(self._restart + self._keep)
+        self._largest_mild_norm = 0.0
+        self._lag(False)
 
     def try_model(self, iterate: Iterate, share: float) -> float:
         """Makes the model at the iterate, which is that share of a correction from the last one kept.
@@ -47,10 +60,23 @@ class ContactModel:
         for launch in self._updates:
             launch.set(left=1 - share)
         self._update(iterate)
-        return self._with(self._mild)
+        self._mild_norm = self._with(self._mild)
+        return self._mild_norm
+
+    def excuses_rise(self, norm: float, earlier_norms: Sequence[float], may_lag: bool) -> bool:
+        """Whether a correction is sound although it raised the mild norm. These are the true residual's."""
+        if self._is_lagging:
+            return True
+        is_confined = norm < _CONFINED * min(earlier_norms)
+        if is_confined and may_lag:
+            self._lag(True)
+        return is_confined
 
     def keep(self) -> None:
         run_plan(self._keep)
+        self._largest_mild_norm = max(self._largest_mild_norm, self._mild_norm)
+        if self._is_lagging and self._mild_norm < _SETTLED * self._largest_mild_norm:
+            self._lag(False)
 
     def stick(self) -> None:
         """For the tangent that judges stability: no point of the last model slips."""
@@ -59,6 +85,11 @@ class ContactModel:
     def find_rhs(self) -> float:
         """The residual with the linearised forces, and its norm. The tangent must be that of this model."""
         return self._with(self._stiff)
+
+    def _lag(self, is_lagging: bool) -> None:
+        self._is_lagging = is_lagging
+        for term in self._rough:
+            term.couple_friction(not is_lagging)
 
     def _with(self, excess: Array) -> float:
         residual = self._residual

@@ -22,6 +22,7 @@ from .term import Term, force_columns
 
 _FILE = "fem/terms/contact.cu"
 _SPRING_ITEMS, STATE_ITEMS, _COURSE_ITEMS, _MODEL_ITEMS = 2, 4, 6, 17  # as in that file
+_SETTINGS = 9
 _YIELD_TOTALS = 12  # of its `contact_yield`
 _FRICTION_SHARE = 0.1  # of the stiffness, for the elastic slip
 
@@ -41,7 +42,8 @@ class Contact(Term):
 
     def __init__(self, model: Discretisation, contact: BoundContact) -> None:
         super().__init__(model)
-        self.contact, backend, obstacle = contact, model.backend, contact.obstacle
+        self.contact = contact
+        backend = model.backend
         self.columns = force_columns(contact.name) if contact.name else []
         self.penetration = 0.0  # the deepest in the last row, over the size of its cell
         points = ContactPoints(model.problem, contact)
@@ -77,20 +79,12 @@ class Contact(Term):
             )
         )
         self.states = [self.state]
-        self.step_data = [self._springs, self._course, self._last_model]
+        self._settings = StepData(model, f"settings.{name}", _SETTINGS)
+        self.step_data = [self._settings, self._springs, self._course, self._last_model]
         self._kept_springs = self._springs.space.zeros()
         self._kept_model = self._last_model.space.zeros()
         self._motion = backend.zeros(8)
-        self._settings = backend.upload(
-            [
-                obstacle.radius,
-                obstacle.side,
-                *obstacle.axis,
-                contact.friction,
-                model.case.scheme.alpha_f,
-                _FRICTION_SHARE,
-            ]
-        )
+        self.couple_friction(True)
         if faces := self._faces:
             springs = np.column_stack([points.stiffness, np.zeros(len(points.stiffness))])
             first_springs, self._cell_sizes, self._body = (
@@ -188,12 +182,22 @@ class Contact(Term):
     def face_matrices(self, matrix: BlockCsr, inputs: Inputs) -> Plan:
         if not self._faces:
             return []
-        arguments = self._in_step(inputs) | {"settings": self._settings, "model": self._last_model.values}
+        arguments = self._in_step(inputs) | {
+            "settings": self._settings.values,
+            "model": self._last_model.values,
+        }
         return self._faces.assemble(matrix, _FILE, "contact_tangent", {}, **arguments)
 
     def restart_model(self) -> Plan:
         arguments = {"state": self.state.start, "model": self._last_model.values}
         return [self._faces.bind(_FILE, "contact_restart", {}, **arguments)] if self._faces else []
+
+    def couple_friction(self, is_coupled: bool) -> None:
+        """Whether the model's friction follows the pressure within a correction, as in the true tangent."""
+        obstacle, friction = self.contact.obstacle, self.contact.friction
+        shape = [obstacle.radius, obstacle.side, *obstacle.axis]
+        laws = [friction, self.model.case.scheme.alpha_f, _FRICTION_SHARE, friction * is_coupled]
+        self.model.backend.write(self._settings.values, [*shape, *laws])
 
     def stick_model(self) -> Plan:
         if not (self._faces and self.contact.friction):
@@ -307,4 +311,4 @@ class Contact(Term):
 
     def _bind(self, kernel: str, **arguments: Any) -> Launch:
         assert self._faces
-        return self._faces.bind(_FILE, kernel, {}, settings=self._settings, **arguments)
+        return self._faces.bind(_FILE, kernel, {}, settings=self._settings.values, **arguments)

@@ -1,6 +1,7 @@
 // Contact of element faces with a rigid obstacle. The weights are the points' reference areas.
 //
-// settings: the obstacle's shape, the friction coefficient, α, and friction's share of the stiffness.
+// settings: the obstacle's shape, the friction coefficient, α, friction's share of the stiffness, and the coefficient
+//           with which the model's friction follows a change of the pressure.
 // motion:   the obstacle's centre at the step's start, its move over the step, 1 over the step's length, and
 //           the last step's stiffness over this one's.
 // At the points, as [batch][item][point]:
@@ -45,14 +46,14 @@ struct Spring {
 // One point in one step. Its gaps are those that its spring feels.
 struct Touch {
   Obstacle obstacle;
-  double coefficient, alpha, late;
+  double coefficient, coupling, alpha, late;
   Real k, k_friction, recess, pressure;
   Vector arm, way, before;
   Passage passage;
 
   DEVICE Touch(const Face& face, int q, const double* settings, const Real* springs, const Real* state,
                const Real* course, double du_dx, const double* unknown)
-      : obstacle(settings), coefficient(settings[5]), alpha(settings[6]), late(2 * alpha - 1) {
+      : obstacle(settings), coefficient(settings[5]), coupling(settings[8]), alpha(settings[6]), late(2 * alpha - 1) {
     const Items<const Real> start(course, COURSE_ITEMS, face, q);
     const Spring spring(springs, face, q);
     k = spring.k;
@@ -122,7 +123,7 @@ struct Model {
     at.set(7, heading), at.set(10, way), at[13] = kept.pressure, at.set(14, kept.traction);
   }
   DEVICE Forces response(const Touch& touch, Real gap_change, const Vector& trial_change) const {
-    const Real rise = -slope * gap_change, along = touch.coefficient * rise - share * dot(heading, trial_change);
+    const Real rise = -slope * gap_change, along = touch.coupling * rise - share * dot(heading, trial_change);
     return {rise, along * heading + share * trial_change};
   }
   // In these two, `touch` is at the iterate.
