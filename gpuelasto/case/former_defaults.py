@@ -4,17 +4,13 @@ A release that changes what a case means by default raises the checkpoint's form
 here. The checkpoints of a continued run list the entries that it keeps.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .case import Case
+from .problem import Problem
 from .shapes import CONTINUOUS
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 
 @dataclass(frozen=True)
@@ -59,6 +55,16 @@ class FormerDefault:
         return self.key.partition(".")[2]
 
 
+def _has_free_jagged_pressure(problem: Problem) -> bool:
+    # Late, so that a case can be read without the mesh's own imports.
+    from ..mesh.cells import CellMesh
+    from ..mesh.cells.jagged import stabilised
+    from .contrasts import contrasts_of
+
+    mesh = problem.mesh
+    return isinstance(mesh, CellMesh) and stabilised(mesh, contrasts_of(problem.case.material)) is not mesh
+
+
 CONTINUOUS_PRESSURE = FormerDefault(
     "continuous pressure",
     last_format=1,
@@ -101,8 +107,22 @@ FIXED_LIDS = FormerDefault(
     note="each cavity closed at its rim's centre at rest, and keeps that. The volume is wrong if the rim "
     "moves out of its plane. In a new run the lid follows the rim.",
 )
+FREE_JAGGED_PRESSURE = FormerDefault(
+    "free jagged pressure",
+    last_format=2,
+    matters_to=_has_free_jagged_pressure,
+    note="a pressure that is free on both sides of a jagged interface between materials, and keeps that "
+    "space. The stresses may oscillate there. A new run has fewer pressure unknowns in such places.",
+)
 
-FORMER_DEFAULTS = (CONTINUOUS_PRESSURE, NO_VOLUME_PENALTY, SMOOTH_SWITCH, SOFT_CONTACT, FIXED_LIDS)
+FORMER_DEFAULTS = (
+    CONTINUOUS_PRESSURE,
+    NO_VOLUME_PENALTY,
+    SMOOTH_SWITCH,
+    SOFT_CONTACT,
+    FIXED_LIDS,
+    FREE_JAGGED_PRESSURE,
+)
 
 
 def with_former_values(case: Case, defaults: Collection[FormerDefault]) -> Case:

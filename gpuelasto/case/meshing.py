@@ -1,24 +1,27 @@
 """From [geometry] and [mesh] to a mesh."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
 from ..errors import InputError
 from ..mesh import Mesh, MeshCount, NotInMesh, cells, splines
+from ..mesh.cells.jagged import stabilised
 from ..mesh.readers import read_body
 from ..mesh.readers.cells import holds_cells, read_cells
 from ..mesh.splines import Body
 from ..mesh.splines.jumps import split_pressure
 from .case import Case
+from .contrasts import contrasts_of
+from .former_defaults import FREE_JAGGED_PRESSURE, FormerDefault
 from .kinds import for_cells, for_nurbs
 from .shapes import MAX_PRESSURE_DEGREE, MAX_VELOCITY_DEGREE, PER_MATERIAL, Geometry
 
 Admit = Callable[[MeshCount], object] | None
 
 
-def mesh_of(case: Case, admit: Admit) -> tuple[Case, Mesh]:
+def mesh_of(case: Case, admit: Admit, former: Collection[FormerDefault] = ()) -> tuple[Case, Mesh]:
     """The case with the defaults that depend on its body filled in, and its mesh.
 
     Binding refuses a region that does not exist, or that has no material or two.
@@ -35,10 +38,12 @@ def mesh_of(case: Case, admit: Admit) -> tuple[Case, Mesh]:
             "geometry.files",
             f"{of_cells[0].name} is a mesh of cells, and {others[0].name} holds NURBS. Give one kind.",
         )
-    return _cell_mesh(for_cells(case), admit) if of_cells else _spline_mesh(for_nurbs(case), body, admit)
+    if of_cells:
+        return _cell_mesh(for_cells(case), admit, former)
+    return _spline_mesh(for_nurbs(case), body, admit)
 
 
-def _cell_mesh(case: Case, admit: Admit) -> tuple[Case, Mesh]:
+def _cell_mesh(case: Case, admit: Admit, former: Collection[FormerDefault]) -> tuple[Case, Mesh]:
     case = _with_defaults(case, 1)
     geometry, options, scale = case.geometry, case.mesh, case.geometry.scale or 1.0
     assert geometry.files and options.quadrature and isinstance(options.subdivisions, int)
@@ -56,7 +61,8 @@ def _cell_mesh(case: Case, admit: Admit) -> tuple[Case, Mesh]:
     except NotInMesh:
         return case, mesh
     named = [name for material in case.material for name in material.regions or ()]
-    return case, cells.with_materials(mesh, region_material, named, options.pressure == PER_MATERIAL)
+    mesh = cells.with_materials(mesh, region_material, named, options.pressure == PER_MATERIAL)
+    return case, mesh if FREE_JAGGED_PRESSURE in former else stabilised(mesh, contrasts_of(case.material))
 
 
 def _spline_mesh(case: Case, body: Body, admit: Admit) -> tuple[Case, Mesh]:

@@ -26,7 +26,8 @@ def prepare(
     from .binding import bind
     from .meshing import mesh_of
 
-    problem = bind(*mesh_of(with_former_values(case, former), admit))
-    kept = tuple(default for default in former if default.acts_on(problem))
+    problem = bind(*mesh_of(with_former_values(case, former), admit, former))
+    kept = [default for default in former if default.acts_on(problem)]
     notes = (f"This run continues one that began with {default.note}" for default in kept)
-    return replace(problem, warnings=(*problem.warnings, *notes), former_defaults=kept)
+    names = tuple(default.name for default in kept)
+    return replace(problem, warnings=(*problem.warnings, *notes), former_defaults=names)

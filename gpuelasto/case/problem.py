@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from ..mesh.shapes import Shape
     from .cavities import Enclosure
     from .fibres import DirectionField
-    from .former_defaults import FormerDefault
 
 # In each of these, `key` is the entry's place in the case, such as load[0], for `Case.error`.
 
@@ -119,7 +118,7 @@ class Problem:
     initial_displacement: tuple[Expression, ...] | None
     probes: tuple[LocatedProbe, ...]
     warnings: tuple[str, ...] = ()  # What is valid, but probably not what was meant.
-    former_defaults: tuple[FormerDefault, ...] = ()  # Kept from the run that this one continues.
+    former_defaults: tuple[str, ...] = ()  # The names of those kept from the run that this one continues.
 
     def rule(self, shape: Shape) -> Rule:
         return shape.rule(self.quadrature)

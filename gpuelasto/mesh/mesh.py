@@ -71,7 +71,9 @@ class PressureJumps:
 
     region_material: np.ndarray
     continuous: Space
-    original: np.ndarray  # the continuous node of each pressure node
+    original: (
+        np.ndarray
+    )  # the continuous node of each pressure node, or one of them where it stands for several
     is_copy: np.ndarray  # whether another material has that node too
     is_interface: np.ndarray  # (element, side)
 

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import h5py
@@ -14,7 +14,8 @@ from ..case import Case, Problem, prepare
 from ..case.former_defaults import CONTINUOUS_PRESSURE, FORMER_DEFAULTS, FormerDefault
 from ..case.shapes import CONTINUOUS
 from ..errors import InputError
-from ..mesh import Mesh, MeshCount
+from ..mesh import MeshCount
+from ..mesh.cells import CellMesh, CellSpace
 from ..version import __version__
 from .files import replacing
 from .folder import CHECKPOINT_NAME
@@ -85,9 +86,10 @@ def _holds_run(folder: Path) -> bool:
     return os.path.isfile(folder / CHECKPOINT_NAME)  # noqa: PTH113
 
 
-def _pressure_regions(mesh: Mesh) -> np.ndarray:
+def _pressure_regions(problem: Problem) -> np.ndarray:
     """By region, the material entry whose pressure unknowns it has. All are 0 for a continuous one."""
-    return mesh.jumps.region_material if mesh.jumps else np.zeros(mesh.region_count, int)
+    may_jump = problem.case.mesh.pressure != CONTINUOUS and len(np.unique(problem.region_material)) > 1
+    return problem.region_material * may_jump
 
 
 class _OnDisk(Arrays):
@@ -117,7 +119,7 @@ class Checkpoint:
     settings: dict[str, str]
     steps_per_frame: int
     pressure: str
-    former_defaults: tuple[FormerDefault, ...]
+    former_defaults: tuple[str, ...]
     format_version: int
     mesh: Arrays
     state: Arrays
@@ -127,7 +129,9 @@ class Checkpoint:
     def of(cls, problem: Problem, state: Arrays, before_short_step: Arrays) -> "Checkpoint":
         case = problem.case
         assert case.mesh.pressure
-        mesh = mesh_identity(problem.mesh) | {"pressure_regions": _pressure_regions(problem.mesh)}
+        mesh = mesh_identity(problem.mesh) | {"pressure_regions": _pressure_regions(problem)}
+        if isinstance(problem.mesh, CellMesh) and mesh["pressure_regions"].any():
+            mesh["pressure_table"] = problem.mesh.pressure.table
         return cls(
             motion_settings(case),
             case.steps_per_frame,
@@ -145,7 +149,7 @@ class Checkpoint:
             file.attrs["written_by"] = f"gpuelasto {__version__}"
             file.attrs["steps_per_frame"] = self.steps_per_frame
             file.attrs["pressure"] = self.pressure
-            file.attrs["former_defaults"] = json.dumps([default.name for default in self.former_defaults])
+            file.attrs["former_defaults"] = json.dumps(self.former_defaults)
             file["settings"] = json.dumps(self.settings)
             for name in _GROUPS:
                 group = file.create_group(name)
@@ -164,14 +168,14 @@ class Checkpoint:
                 json.loads(file["settings"][()]),
                 int(file.attrs["steps_per_frame"]),
                 _pressure_of(file),
-                _former_defaults_of(file),
+                tuple(default.name for default in _former_defaults_of(file)),
                 int(file.attrs["format_version"]),
                 *groups,
             )
 
     def require_same_pressure(self, problem: Problem, folder: Path) -> None:
         """Spaces of one size may still give their unknowns to other regions."""
-        case, regions = problem.case, _pressure_regions(problem.mesh)
+        case, regions = problem.case, _pressure_regions(problem)
         saved = self.mesh.get("pressure_regions", np.zeros_like(regions))
         if saved.shape != regions.shape or (saved == regions).all():
             return  # other regions make another mesh
@@ -221,10 +225,29 @@ def initial_state(problem: Problem) -> Arrays | None:
         )
     saved = Checkpoint.read(folder / CHECKPOINT_NAME)
     saved.require_same_pressure(problem, folder)
-    if not is_same_mesh(saved.mesh, problem.mesh):
+    mesh = problem.mesh
+    state = saved.state
+    table = saved.mesh.get("pressure_table")
+    # At a jagged interface the space depends on the materials' constants, which the new run may change.
+    if isinstance(mesh, CellMesh) and table is not None and table.shape == mesh.pressure.table.shape:
+        space = mesh.pressure
+        mesh = replace(mesh, pressure=space.renumbered(table))
+        if not np.array_equal(table, space.table):
+            state = {
+                **state,
+                **{name: _carried(state[name], mesh.pressure, space) for name in ("values", "solved")},
+            }
+    if not is_same_mesh(saved.mesh, mesh):
         reason = f"the run in {folder} had another mesh. Give both cases the same [geometry] and [mesh]."
         raise case.error("initial.state", reason)
-    return saved.state
+    return state
+
+
+def _carried(vector: np.ndarray, old: CellSpace, new: CellSpace) -> np.ndarray:
+    """The same velocity, and for each new pressure unknown the mean of what the cells had there."""
+    velocity, pressure = np.split(vector, [-old.size])
+    sums = np.bincount(new.table.ravel(), pressure[old.table].ravel())
+    return np.concatenate([velocity, sums / np.bincount(new.table.ravel())])
 
 
 def prepare_continuing(

@@ -15,6 +15,7 @@ from ..fem.weak_form import WeakForm
 from ..linalg.block_csr import incidence
 from ..linalg.direct import Factorisation
 from ..linalg.distribution import unknowns_of
+from .jumps import pressures_about
 from .strategy import Strategy
 
 
@@ -73,9 +74,9 @@ class FactorisedPreconditioner:
         mesh, subdomain, constraints = self._model.mesh, self._model.subdomain, self._projector.constraints
         elements = subdomain.elements
         velocities = unknowns_of(mesh.velocity.element_nodes(elements)).reshape(len(elements), -1)
-        pressures = 3 * mesh.velocity.size + mesh.pressure.element_nodes(elements)
         is_free = np.concatenate([constraints.is_free.ravel(), self._projector.is_seen])
-        of_unknowns = incidence(np.hstack([velocities, pressures]), len(is_free))
+        parts = incidence(velocities, 3 * mesh.velocity.size), pressures_about(mesh, elements)
+        of_unknowns = sp.hstack(parts, format="csr")
         of_unknowns.data &= is_free[of_unknowns.indices]
         ties = constraints.ties(subdomain.has_element)
         return Factorisation(self._tangent.matrix, _distinct(of_unknowns), ties, self._dtype)

@@ -1,11 +1,12 @@
 """The residual as Newton's method needs it: among the motions that the constraints leave free."""
 
 from ..backend import Array, Footprint, Later, run_plan
+from ..fem.constraints.openings import Openings
 from ..fem.constraints.projector import Projector
 from ..fem.iterate import Iterate
 from ..fem.weak_form import WeakForm
 from .norms import Norms
-from .sealed import SealedBody
+from .sealed import SealedParts
 from .timing import Phases
 from .volume_control import VolumeControl
 
@@ -13,10 +14,10 @@ from .volume_control import VolumeControl
 class Residual:
     """Of the iterate last evaluated. `whole` includes the reactions, and `unbalanced` does not."""
 
-    def __init__(self, form: WeakForm, projector: Projector, is_sealed: bool, phases: Phases) -> None:
+    def __init__(self, form: WeakForm, projector: Projector, openings: Openings, phases: Phases) -> None:
         self.form, self.model, self.projector, self.phases = form, form.model, projector, phases
         self.norms = Norms(self.model, projector)
-        self.sealed = SealedBody(self.model, self.norms, projector) if is_sealed else None
+        self.sealed = SealedParts(self.model, openings, projector) if len(openings.sealed_parts) else None
         self.cavities = VolumeControl.of(form, projector, self.norms)
         self.whole, self.unbalanced = self.model.layout.zeros(), self.model.layout.zeros()
         self._drop_reactions = projector.free_part(self.unbalanced, self.whole)

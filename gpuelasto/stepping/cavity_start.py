@@ -24,7 +24,7 @@ def check_cavities(problem: Problem, openings: Openings) -> None:
             held = "belongs to other cavities" if openings.faces[own].any() else "is held by constraints"
             raise case.error(key, f"all of its surface {held}, so no pressure can change this volume alone.")
         is_left[own] = False
-        is_near = np.isin(mesh.element_piece, mesh.element_piece[cavity.faces.element])
+        is_near = np.isin(openings.element_part, openings.element_part[cavity.faces.element])
         used = np.unique(problem.region_material[mesh.element_region[is_near]])
         if not (is_left[is_near].any() or any(case.material[k].bulk_modulus for k in used)):
             raise case.error(

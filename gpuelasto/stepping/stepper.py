@@ -27,7 +27,6 @@ from ..solvers.linear_solver import LinearSolver
 from ..solvers.mass import MassSolver
 from ..solvers.newton import Newton
 from ..solvers.residual import Residual
-from ..solvers.sealed import SEALED_NOTE
 from ..solvers.strategy import Strategy
 from ..solvers.timing import Phases
 from .advance import Advancer, Outcome
@@ -44,7 +43,7 @@ from .static_advance import StaticAdvancer
 from .step_solver import StepSolver
 from .stiffening import Stiffening
 from .volume_watch import VolumeWatch
-from .well_posed import check_well_posed, is_incompressible
+from .well_posed import check_well_posed, sealed_notes
 
 Row = dict[str, float | int]
 
@@ -76,11 +75,10 @@ class Stepper:
             constraints = ConstraintMap(problem)
             openings = Openings(problem, constraints)
             check_well_posed(problem, constraints, openings)
-            is_sealed = openings.is_sealed and is_incompressible(problem)
-            self.notes += [SEALED_NOTE] * is_sealed
+            self.notes += sealed_notes(problem, openings)
             model = self.model = Discretisation(problem, backend, ranks or Ranks())
             weights = Weights.of(self.case.scheme)
-            self.residual = Residual(WeakForm(model), Projector(model, constraints), is_sealed, self._phases)
+            self.residual = Residual(WeakForm(model), Projector(model, constraints), openings, self._phases)
             self.linear = LinearSolver(self.residual, openings, weights.factors(self.case.time.step))
             loose = loose_pieces(problem, constraints) if weights.is_static and problem.contacts else ()
             self.newton = Newton(self.residual, self.linear, sorted({piece for piece, _ in loose}))

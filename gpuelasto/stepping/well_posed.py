@@ -10,7 +10,7 @@ from ..fem.constraints.openings import Openings
 from ..fem.surface import Surface
 from .cavity_start import check_cavities
 from .obstacles import check_clear
-from .rigid_body import check_held, describe_piece
+from .rigid_body import check_held
 
 _TIMES_CHECKED = 40
 _JUMP = 1e-7  # of the body's size
@@ -36,25 +36,33 @@ def check_well_posed(problem: Problem, constraints: ConstraintMap, openings: Ope
         check_held(problem, constraints)
     elif problem.case.initial.state is None:
         _check_start(problem)
-    _check_pieces_open(problem, openings)
     check_cavities(problem, openings)
     if problem.case.initial.state is None:
         check_clear(problem)
-    if openings.is_sealed and is_incompressible(problem):
-        _check_volume(problem, constraints)
+    for part in openings.sealed_parts:
+        _check_volume(problem, constraints, openings, part)
 
 
-def _check_pieces_open(problem: Problem, openings: Openings) -> None:
-    mesh, materials = problem.mesh, problem.case.material
-    for piece in openings.sealed_pieces if mesh.element_piece.any() else ():
-        used = np.unique(problem.region_material[mesh.element_region[mesh.element_piece == piece]])
-        if not any(materials[k].bulk_modulus for k in used):
-            raise problem.case.error(
-                "constraint",
-                f"the whole boundary of {describe_piece(mesh, piece)} is held, so its pressure has no single "
-                "value. A sealed, incompressible piece cannot be run beside others. Run it alone, or give "
-                "it a bulk_modulus.",
-            )
+def sealed_notes(problem: Problem, openings: Openings) -> list[str]:
+    if not len(parts := openings.sealed_parts):
+        return []
+    note = (
+        f"The whole boundary{_of_part(problem, openings, parts[0])} is held, so the pressure is known only "
+        "up to a constant. Its mean is set to 0."
+    )
+    return [note + f" There are {len(parts):,} such parts, each with its own mean." * (len(parts) > 1)]
+
+
+def _of_part(problem: Problem, openings: Openings, part: int) -> str:
+    """Nothing for the whole body."""
+    mesh = problem.mesh
+    elements = np.flatnonzero(openings.element_part == part)
+    if len(elements) == mesh.element_count:
+        return ""
+    materials = np.unique(problem.region_material[mesh.element_region[elements]])
+    keys = " and ".join(f"material[{k}]" for k in materials)
+    node = mesh.velocity.element_nodes(elements[:1])[0, 0]
+    return f" of the part of {keys} with {mesh.describe_node(node)}"
 
 
 def _checked_times(problem: Problem, constraints: ConstraintMap) -> list[float]:
@@ -124,17 +132,20 @@ def check_continues(problem: Problem, constraints: ConstraintMap, displacement: 
         )
 
 
-def _check_volume(problem: Problem, constraints: ConstraintMap) -> None:
+def _check_volume(problem: Problem, constraints: ConstraintMap, openings: Openings, part: int) -> None:
     mesh = problem.mesh
     if not constraints.moves and not constraints.values(0.0).any():
         return
-    surface = Surface(mesh, mesh.boundary, problem.quadrature)
-    reference = mesh.positions[surface.nodes] - mesh.positions.mean(axis=0)
+    # The two sides of an interface within the part cancel.
+    walls = openings.walls[openings.element_part[openings.walls.element] == part]
+    surface = Surface(mesh, walls, problem.quadrature)
+    reference = mesh.positions[surface.nodes] - mesh.positions[surface.nodes].mean(axis=0)
 
     def volume(positions: np.ndarray) -> float:
         return float((surface.at_points(positions) * surface.area_vectors(positions)).sum() / 3)
 
     start = volume(reference)
+    size = float(np.linalg.norm(np.ptp(reference, axis=0)))
     for time in _checked_times(problem, constraints):
         displacement = np.zeros(mesh.positions.shape)
         displacement.flat[constraints.unknowns] = constraints.values(time)
@@ -146,11 +157,12 @@ def _check_volume(problem: Problem, constraints: ConstraintMap) -> None:
             (surface.at_points(moved) * surface.area_vectors(reference + moved / 2)).sum(axis=1)
         ).sum()
         # A motion that keeps the volume does so on the mesh only as well as the mesh resolves it.
-        bulging = np.abs(moved).max() ** 2 * mesh.size
+        bulging = np.abs(moved).max() ** 2 * size
         if abs(change) > 1e-3 * (swept + bulging) + 1e-10 * start:
             raise problem.case.error(
                 "constraint",
-                f"the whole boundary is held, and by t = {time:g} its motion changes the volume by "
-                f"{change / start:.3g} of itself, which an incompressible body cannot follow. Free a part "
-                "of the surface, prescribe a motion that keeps the volume, or give a bulk_modulus.",
+                f"the whole boundary{_of_part(problem, openings, part)} is held, and by t = {time:g} its "
+                f"motion changes the volume by {change / start:.3g} of itself, which an incompressible body "
+                "cannot follow. Free a part of the surface, prescribe a motion that keeps the volume, or "
+                "give a bulk_modulus.",
             )

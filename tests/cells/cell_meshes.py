@@ -101,6 +101,16 @@ def box(kind, counts=(2, 2, 2), size=(1, 1, 1), order=1, distortion=0.0, seed=0)
     )
 
 
+def speckled(kind, regions, counts=(4, 4, 4), in_columns=False):
+    """A unit cube whose cells, or whose columns of cells along Z, fall at random into regions from 1 up."""
+    cube = box(kind, counts)
+    (cells,) = cube.cells
+    column = (cube.points[cells.nodes].mean(axis=1)[:, :2] * counts[:2]).astype(int) @ [counts[1], 1]
+    drawn = np.random.default_rng(1).integers(regions, size=len(column))
+    region = drawn[column] if in_columns else drawn
+    return replace(cube, regions=[Named(str(k), np.flatnonzero(region == k), k + 1) for k in range(regions)])
+
+
 def quarter_tube(kind, counts=(1, 3, 1), inner=1.0, outer=2.0, length=1.0, order=2):
     """About Z, from +X to +Y. `counts` are radial, around and along, and x0 is the inner surface."""
     contents = box(kind, counts, (outer - inner, np.pi / 2, length), order)

@@ -184,15 +184,15 @@ def test_a_pressure_that_no_motion_sees_follows_its_neighbours(on_cells, scheme,
     assert scheme == "static" or imbalance(rows) < 1e-12
 
 
-def test_each_piece_must_be_held_and_open(on_cells):
+def test_each_piece_must_be_held_and_may_be_sealed(on_cells):
     one = cell_meshes.box("tetrahedra")
     case = on_cells(one, scheme=STATIC)
     other = on_cells(replace(one, points=one.points + [2, 0, 0])).geometry.files
     case = case.updated({"geometry.files": [*case.geometry.files, *other]})
     with pytest.raises(ge.InputError, match=r"the piece with X = \([23].* is left free"):
         history(case.updated({"constraint": [CLAMP | {"where": "X == 0"}]}))
-    with pytest.raises(ge.InputError, match="sealed, incompressible piece"):
-        history(case.updated({"constraint": [CLAMP | {"where": "X < 1.5 or Z == 0"}]}))
+    sealed = {"constraint": [CLAMP | {"where": "X < 1.5 or Z == 0"}], "load": [{"body_force": [0, 0, -0.1]}]}
+    assert history(case.updated(sealed), steps=1)["tip_p"][1] == pytest.approx(-0.05, rel=1e-8)
 
 
 @pytest.mark.parametrize("linear", ["amg", "auto"])

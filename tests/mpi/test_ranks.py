@@ -2,10 +2,12 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import cell_meshes
 import pytest
 from launcher import MPIEXEC, needs_mpiexec
 from reference import CASES, read_history, worst_difference
@@ -250,3 +252,21 @@ def test_lids_follow_rims_that_lie_on_other_ranks(tmp_path, backend, ranks):
     for column in ("hamiltonian", "air_volume", "air_pressure", "end_volume"):
         assert shared[column] == pytest.approx(alone[column], rel=1e-7, abs=1e-10), column
     assert abs(shared["energy_error"]).max() < 1e-12 * shared["hamiltonian"][0]
+
+
+@pytest.mark.parametrize(
+    ("backend", "ranks", "linear"),
+    [
+        ("cpu", 3, "amg"),
+        ("cpu", 2, "direct"),
+        pytest.param("cuda", 2, "amg", marks=pytest.mark.xdist_group("gpu")),
+    ],
+)
+def test_ranks_agree_with_one_on_jagged_and_sealed_parts(tmp_path, backend, ranks, linear):
+    case = shutil.copy(TESTS / "mpi" / "sealed-speckles.toml", tmp_path)
+    cell_meshes.write_vtu(cell_meshes.speckled("tetrahedra", 2, (3, 3, 3)), tmp_path / "speckles.vtu")
+    alone = ge.run(case, backend="cpu", threads=1).history
+    choice = f"--set=solver.linear={linear}"
+    shared = run_on(ranks, "sealed-speckles", tmp_path / "out", choice, backend=backend, cases=tmp_path)
+    for column in ("potential", "inside_p"):
+        assert shared[column] == pytest.approx(alone[column], rel=1e-6), column

@@ -13,7 +13,7 @@ import gpuelasto as ge
 from gpuelasto.output.checkpoint import prepare_continuing
 
 CONTINUES = "This run continues one that began with"
-OF_THE_STATE = ["no volume penalty", "smooth switch"]
+OF_THE_STATE = ["no volume penalty", "smooth switch", "free jagged pressure"]
 OF_THE_RUN = [*OF_THE_STATE, "soft contact", "fixed lids"]
 
 
@@ -32,7 +32,7 @@ def from_objects():
 
 
 def kept(case, resumed=None):
-    return [default.name for default in prepare_continuing(case, None, resumed).former_defaults]
+    return list(prepare_continuing(case, None, resumed).former_defaults)
 
 
 @pytest.mark.parametrize("case", [lambda: "ring.toml", lambda: "stopped/case.toml", from_objects])

@@ -69,6 +69,7 @@ class RowScatter:
         batches, upload = test.batches, test.batches.backend.upload
         self._test, self._trial, self._scratch = test, trial, batches.scratch
         nodes, trial_nodes = test.element_nodes(), trial.element_nodes()
+        self._repeats = bool((np.diff(np.sort(trial_nodes, axis=1), axis=1) == 0).any())
         by_cell = upload(nodes, np.int32), upload(trial_nodes, np.int32)
         slots = find_slots(batches.backend, pattern, len(nodes), 1, *by_cell)
 
@@ -148,6 +149,7 @@ class RowScatter:
             _whole_warps(trial * entries, most=192),
             TRIAL=trial,
             ENTRIES=entries,
+            REPEATS=self._repeats,
             ROWS_A_BLOCK=rows_a_block,
             Entry=matrix.entry_type,
         ).bind(

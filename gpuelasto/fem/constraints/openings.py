@@ -1,8 +1,11 @@
 """Where the boundary may move along its normal. The pressure's level depends on that."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...case import Problem
+from ...mesh import Faces, Mesh
+from ...mesh.cells.numbering import number_rows
 from ..surface import Surface
 from .constraint_map import ConstraintMap
 
@@ -11,37 +14,55 @@ _WALLS_CHECKED_AT = np.sqrt([0.02, 0.2, 0.5, 1.0])  # of the run; irrational, so
 
 
 class Openings:
-    """`faces` (element, side) are open. A piece is sealed if none of its faces ever is, in the least."""
+    """`faces` (element, side) are those of the boundary that are open.
+
+    A part of the body has one level of pressure: its elements share pressure unknowns, or an interface that
+    can move. It is shut if none of its faces ever opens, in the least. If it is also incompressible it is
+    sealed, and its pressure is known only up to a constant.
+    """
 
     def __init__(self, problem: Problem, constraints: ConstraintMap) -> None:
         mesh = self._mesh = problem.mesh
+        interfaces = np.flatnonzero(mesh.jumps.is_interface) if mesh.jumps else np.zeros(0, int)
+        self.walls = Faces.numbered(
+            np.concatenate([mesh.boundary.numbers, interfaces])
+        )  # that may bound a part
         held = np.zeros((mesh.element_count, 6, 4), bool)  # along each axis, and along the normal
         for each in problem.constraints:
             parts = [part is not None for part in (*each.components, each.normal)]
             held[each.faces.element, each.faces.side] |= parts
-        self._held = held[mesh.boundary.element, mesh.boundary.side]
-        self._held[:, :3] |= ~constraints.is_free[mesh.face_nodes(mesh.velocity, mesh.boundary)].any(axis=1)
+        self._held = held[self.walls.element, self.walls.side]
+        self._held[:, :3] |= ~constraints.is_free[mesh.face_nodes(mesh.velocity, self.walls)].any(axis=1)
         shares = self._open_shares(mesh.positions)
         self.faces = np.zeros((mesh.element_count, 6), bool)
-        self.faces[mesh.boundary.element, mesh.boundary.side] = shares > _OPEN
-        self.sealed_pieces = self._shut_pieces(shares)
-        for time in problem.case.time.end * _WALLS_CHECKED_AT if self.sealed_pieces else ():
+        self.faces[mesh.boundary.element, mesh.boundary.side] = shares[: len(mesh.boundary)] > _OPEN
+
+        self.element_part, shut = self._find_parts(shares)
+        for time in problem.case.time.end * _WALLS_CHECKED_AT if len(shut) else ():
             positions = mesh.positions.copy()  # a wall that holds one direction opens once it tilts
             positions.flat[constraints.unknowns] += constraints.values(time)
-            self.sealed_pieces &= self._shut_pieces(self._open_shares(positions))
-        self.is_sealed = bool(self.sealed_pieces)
+            shares = np.maximum(shares, self._open_shares(positions))
+            self.element_part, shut = self._find_parts(shares)
+        self.is_sealed = bool(len(shut))  # or nearly so, if the shut parts are compressible
+        is_compressible = np.array([bool(each.bulk_modulus) for each in problem.case.material])
+        can_shrink = is_compressible[problem.region_material[mesh.element_region]]
+        self.sealed_parts = np.setdiff1d(shut, self.element_part[can_shrink])
 
-    def _shut_pieces(self, shares: np.ndarray) -> set[int]:
-        pieces = self._mesh.element_piece[self._mesh.boundary.element]
-        return set(np.setdiff1d(pieces, pieces[shares > _SHUT]).tolist())
+    def _find_parts(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each element's part, and the parts that are shut."""
+        mesh = self._mesh
+        opened = self.walls[shares > _SHUT]
+        is_outer = np.flatnonzero(shares > _SHUT) < len(mesh.boundary)
+        parts = _joined_by(mesh, opened[~is_outer]) if mesh.jumps else mesh.element_piece
+        return parts, np.setdiff1d(parts, parts[opened.element[is_outer]])
 
     def _open_shares(self, positions: np.ndarray) -> np.ndarray:
-        """For each boundary face at these positions."""
+        """For each of the `walls` at these positions."""
         is_clamped = self._held[:, :3].all(axis=1)
         share, is_partial = 1.0 - is_clamped, self._held.any(axis=1) & ~is_clamped
         if is_partial.any():
             surface, held = (
-                Surface(self._mesh, self._mesh.boundary[is_partial], 2),
+                Surface(self._mesh, self.walls[is_partial], 2),
                 self._held[is_partial, None],
             )
             areas = surface.area_vectors(positions[surface.nodes]).reshape(len(held), -1, 3)
@@ -51,3 +72,18 @@ class Openings:
             loose -= held[..., 3:] * along * normals
             share[is_partial] = (loose**2).sum(axis=(1, 2)) / (areas**2).sum(axis=(1, 2))
         return share
+
+
+def _joined_by(mesh: Mesh, interfaces: Faces) -> np.ndarray:
+    """Numbers the sets of elements that pressure unknowns or these faces join. Give both sides of a face."""
+    from scipy.sparse.csgraph import connected_components
+
+    nodes = mesh.pressure.element_nodes(np.arange(mesh.element_count))
+    # Each face is one more vertex of the graph. Its two sides have the same nodes, in another order.
+    sides = np.sort(mesh.face_nodes(mesh.velocity, interfaces), axis=1)
+    sides[:, 1:][np.diff(sides, axis=1) == 0] = -1
+    faces = mesh.pressure.size + number_rows(np.sort(sides, axis=1))
+    first = np.append(nodes[:, 0].repeat(nodes.shape[1]), nodes[interfaces.element, 0])
+    second = np.append(nodes, faces)
+    graph = sp.coo_array((np.ones(len(first), bool), (first, second)), shape=(second.max() + 1,) * 2)
+    return connected_components(graph, directed=False)[1][nodes[:, 0]]

@@ -76,7 +76,7 @@ class Wall:
     def __init__(self, model: Discretisation, cavity: Cavity) -> None:
         self._model = model
         enclosure = cavity.enclosure
-        follows_rims = enclosure.has_own_lids and FIXED_LIDS not in model.problem.former_defaults
+        follows_rims = enclosure.has_own_lids and FIXED_LIDS.name not in model.problem.former_defaults
         self.lids = Lids(model, enclosure) if follows_rims else None
         self.faces = FaceBlock.of(model.backend, model.subdomain, cavity.faces, model.problem.quadrature)
         if not (faces := self.faces):

@@ -2,7 +2,8 @@
 //
 // Thirty or more tetrahedra share a node, so colours would cut a chunk into as many scattered pieces. Here each
 // row collects what its cells have for it, in a fixed order and with no atomics. A source is one row of an element
-// matrix: TRIAL blocks, each with its slot, the place within the matrix's row. A cell's nodes never repeat.
+// matrix: TRIAL blocks, each with its slot, the place within the matrix's row.
+// A cell lists a node more than once only if REPEATS: its pressure may be constant.
 #define RESIDENT_BLOCKS (THREADS > 64 ? 1024 / THREADS : 16)  // it waits for memory
 #include "backend/target.cuh"
 
@@ -41,9 +42,16 @@ DEVICE void add_to_row(Entry* row, int length, const int* sources, int count, co
       FOR_THREADS_2(k, taken, b, TRIAL) places[k][b] = slots[(Offset)sources[done + k] * TRIAL + b] - start;
       BARRIER;
       NO_UNROLL for (int k = 0; k < taken; k++) {
-        FOR_THREADS_2(b, TRIAL, entry, ENTRIES) if (0 <= places[k][b] && places[k][b] < blocks)
-          sums[places[k][b] * ENTRIES + entry] += given[k][b * ENTRIES + entry];
-        BARRIER;
+        // Blocks that may have the same place are added one after the other.
+        constexpr int AT_ONCE = REPEATS ? 1 : TRIAL;
+        for (int first = 0; first < TRIAL; first += AT_ONCE) {
+          FOR_THREADS_2(next, AT_ONCE, entry, ENTRIES) {
+            const int b = first + next;
+            if (0 <= places[k][b] && places[k][b] < blocks)
+              sums[places[k][b] * ENTRIES + entry] += given[k][b * ENTRIES + entry];
+          }
+          BARRIER;
+        }
       }
     }
     FOR_THREADS(i, blocks * ENTRIES) row[start * ENTRIES + i] = sums[i];
