@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..schema.values import Formula
 from .areas import area_of
 from .case import Case
 from .cavities import enclose
+from .coarse_faces import foreseen_warning
 from .conditions import Constraint, Load, OnSurface, Probe, Support
 from .faceted_rollers import roller_warning
 from .fibres import DirectionField, chunks_of
@@ -37,7 +39,6 @@ from .sampling import check_finite, check_non_negative, points_on, times_of
 from .surfaces import require_outside, select_faces, selecting
 
 _ON_THE_SURFACE = 1e-4  # of the body's size
-_COARSE = 0.75  # of an obstacle's radius, between nodes: it can then sink 7% of that radius in unseen
 _NO_VOLUME = 1e-8  # of a cube with a side of the same area
 _ASKEW = 5.0  # degrees by which a sheet may miss the right angle to its fibre
 
@@ -45,7 +46,7 @@ _ASKEW = 5.0  # degrees by which a sheet may miss the right angle to its fibre
 def bind(case: Case, mesh: Mesh) -> Problem:
     binder = _Binder(case, mesh)
     loads = [part for i, load in enumerate(case.load) for part in binder.load(f"load[{i}]", load)]
-    return Problem(
+    problem = Problem(
         case=case,
         mesh=mesh,
         quadrature=binder.quadrature,
@@ -60,8 +61,9 @@ def bind(case: Case, mesh: Mesh) -> Problem:
         initial_velocity=binder.initial("initial.velocity", case.initial.velocity),
         initial_displacement=binder.initial("initial.displacement", case.initial.displacement),
         probes=tuple(binder.probe(f"probe[{i}]", probe) for i, probe in enumerate(case.probe)),
-        warnings=tuple(binder.warnings),
     )
+    of_contacts = [foreseen_warning(problem, each) for each in problem.contacts]
+    return replace(problem, warnings=(*binder.warnings, *filter(None, of_contacts)))
 
 
 class _Binder:
@@ -150,11 +152,6 @@ class _Binder:
             f"{key}.displacement", contact.displacement or (0, 0, 0), np.zeros((1, 3)), self.times
         )
         obstacle = Obstacle.of(contact, motion)
-        if (spacing := obstacle.coarsest_spacing(self.mesh, faces, self.times)) > _COARSE * obstacle.radius:
-            self.warnings.append(
-                f"{key}: the {obstacle.shape}'s radius is {obstacle.radius:g}, and the nodes near it are up "
-                f"to {spacing:.3g} apart. It may sink in or slip through between them. Refine the mesh there."
-            )
         return BoundContact(key, contact.name, faces, obstacle, contact.friction, contact.stiffness)
 
     def load(self, key: str, load: Load) -> Iterator[SurfaceLoad | Cavity | BodyForce]:

@@ -1,7 +1,7 @@
 """The [[contact]] table, and the shapes of its rigid obstacles."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator, StrictBool
@@ -11,9 +11,6 @@ from ..expressions.messages import Mistake
 from ..schema.table import Table
 from ..schema.values import ColumnName, NonNegative, Point, Positive, Vector, formula, number, several
 from .conditions import SURFACE_KEYS, OnSurface
-
-if TYPE_CHECKING:
-    from ..mesh import Faces, Mesh
 
 SHAPES = ("plane", "sphere", "cylinder")
 _STRAIGHT = 0.01  # of the radius, by which a path may miss the straight one
@@ -131,18 +128,6 @@ class Obstacle:
         straight = np.linspace(centres[0], centres[-1], len(times))
         is_straight = np.abs(centres - straight).max() < _STRAIGHT * self.radius
         return [centres[0], centres[-1]] if is_straight else list(centres)
-
-    def coarsest_spacing(self, mesh: "Mesh", faces: "Faces", times: np.ndarray) -> float:
-        """Of the nodes across its axis, on the faces at rest that a convex obstacle comes near."""
-        if self.shape == "plane" or self.side < 0:
-            return 0.0
-        points = mesh.face_points(faces, [0, 0.5, 1])
-        grid = (points - (points @ self.axis)[..., None] * self.axis).reshape(-1, 3, 3, 3)
-        halves = np.maximum(*(np.linalg.norm(np.diff(grid, axis=d), axis=3).max(axis=(1, 2)) for d in (1, 2)))
-        gaps = np.min(
-            [self.gaps(points, time)[0].min(axis=1) for time in times[:: 1 + len(times) // 50]], axis=0
-        )
-        return 2 * float(halves[gaps < halves / 2].max(initial=0)) / mesh.velocity.degree
 
 
 def _unit(vector: tuple[float, float, float]) -> np.ndarray:
