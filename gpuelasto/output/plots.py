@@ -84,8 +84,12 @@ def _draw(axes: Axes, panel: _Panel, results: list[Result]) -> None:
             shown = np.maximum(np.abs(y), _ROUND_OFF) if panel.is_error else y
             axes.plot(x, shown, color=colour, linestyle=dashes, linewidth=1.2, marker="." * (len(x) <= 30))
             keys[label] = Line2D([], [], color=colour if is_alone else "black", linestyle=dashes)
+    if not panel.x_label:  # The reactions end before the last step does, and their panels should not.
+        for result in results:
+            axes.update_datalim([(result.history["time"][-1], 0)], updatey=False)
     axes.set_title(panel.title, loc="left", fontsize=11)
     axes.grid(alpha=0.3)
+    axes.locator_params(axis="x", nbins=6)  # More labels of four decimals would overlap.
     if panel.is_error:
         axes.set_yscale("log")
         axes.set_ylim(_ROUND_OFF, max(1e-11, 30 * axes.dataLim.ymax))

@@ -36,12 +36,14 @@ def test_runs_overlay(result):
 
 
 def test_short_times_are_labelled_alike_in_every_panel(result):
-    brief = ge.Result(
-        result.history | {"time": np.linspace(0, 0.002, len(result.history["time"]))}, [], {}, None
-    )
+    times = {
+        name: result.history[name] * 0.002 / result.history["time"][-1] for name in ("time", "force_time")
+    }
+    brief = ge.Result(result.history | times, [], {}, None)
     figure = history_figure({"brief": brief})
     figure.draw_without_rendering()
-    assert len({tuple(label.get_text() for label in axes.get_xticklabels()) for axes in figure.axes}) == 1
+    in_time = [axes for axes in figure.axes if axes.get_xlabel() == "time"]
+    assert len({tuple(label.get_text() for label in axes.get_xticklabels()) for axes in in_time}) == 1
 
 
 def test_a_free_body_shows_its_momentum_error():
