@@ -1,9 +1,12 @@
 """How the kernels' GPU branches touch memory, as the tracer sees it. It needs no GPU."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from virtual_gpu.tracing import by_kernel, tracing
 
+from gpuelasto import load_case
 from gpuelasto.backend import Program, source
 from gpuelasto.backend.cpu import CpuBackend
 from gpuelasto.running.doctor import exercise, trial_cases
@@ -160,3 +163,14 @@ def test_kernels_are_free_of_races_and_share_their_work_and_their_sectors(backen
             if counts.request_use < by_request or counts.phase_use < by_phase:
                 below[name] = counts.request_use, counts.phase_use
     assert not below
+
+
+def test_lids_and_cells_that_repeat_a_pressure_unknown_are_free_of_races(backend):
+    rubber = {"model": "neo-hookean", "density": 1}
+    materials = [rubber | {"mu": 10, "regions": ["muscle"]}, rubber | {"mu": 1, "regions": ["specks"]}]
+    ring = load_case(Path(__file__).parent.parent / "product/version-2/ring.toml")
+    with tracing(backend, most=4) as trace:
+        exercise(backend, ring.updated({"material": materials, "contact": [], "solver": {"linear": "amg"}}))
+    kernels = by_kernel(trace)
+    assert {"cavity_lid_product", "add_cell_rows"} <= kernels.keys()
+    assert not [name for name, counts in kernels.items() if counts.faults]

@@ -196,7 +196,7 @@ class CavityPressures(Term):
             table = self.model.backend.zeros(wall.faces.count) if wall.faces else None
             plan += fill(wall, table)
             if wall.faces:
-                plan.append(vectors.reduce_rows(own[2 * k : 2 * k + 1], table, table.size))
+                plan.append(vectors.reduce_rows(own[2 * k : 2 * k + 1], table, wall.faces.count))
         return [*plan, vectors.copy(out, own), *self.model.layout.whole.sum_over_ranks(out)]
 
     @staticmethod
