@@ -4,9 +4,9 @@ A stiff penalty turns a small overshoot into a huge force, about which friction 
 linearised uselessly. See `contact_linearise` in contact.cu. Convergence is judged by the true residual alone.
 
 The model assumes that the body gives way under a point about as a free block would. A thin pad between
-platens does not: its pressure must rise far above the first model's, and where it slips, friction and pressure
-feed each other exponentially. Such a body is first solved with friction's limit one correction behind, which
-is Tresca's law.
+platens does not: its pressure must rise far above the first model's, and where it slips, friction and
+pressure feed each other exponentially. Such a body is first solved with friction's limit one correction
+behind, which is Tresca's law.
 """
 
 from collections.abc import Sequence

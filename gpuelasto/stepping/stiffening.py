@@ -22,6 +22,7 @@ _ALLOWED = 0.003  # the estimate is a mean over the step, and half the error at 
 _AIMED_AT = 0.001  # at most. A rise is rounded up to a power of two, so that round-off does not decide it.
 
 _MOST_GROWTH = 10.0  # of the error, from its mean over a step to its end
+_ROUNDING = 1e-6  # of a step, by which the last one's solution may be dated after its end
 _MOST_REPEATS = 4  # of one step
 _LARGEST_FACTOR = 2.0**20  # on the first stiffness. It serves a bulk modulus of ten million shear moduli.
 
@@ -53,7 +54,7 @@ class Stiffening:
         advancer_at_start = self._advancer.save()
 
         def take_with(factors: np.ndarray) -> Outcome:
-            self._predictor.forget_after(time)
+            self._predictor.forget_after(time + _ROUNDING * (end - time))
             self._advancer.restore(advancer_at_start)
             for term, factor in zip(self._terms, factors.tolist(), strict=True):
                 term.stiffen(factor, time, state.displacement)

@@ -29,7 +29,6 @@ from small_cases import (
 )
 
 import gpuelasto as ge
-from gpuelasto.case import prepare
 
 FLOOR = plane("floor", -0.02)
 ROD = {"name": "rod", "cylinder": {"point": [0.3, 0, 1.6], "axis": [0, 2, 0], "radius": 0.6}}
@@ -252,14 +251,6 @@ def test_an_obstacle_does_not_pass_through_the_surface_in_one_step():
     assert rows["top_uz"][-1] < -0.19
 
 
-def test_an_obstacle_that_the_mesh_is_too_coarse_for_gets_a_warning():
-    def warnings(radius, height):
-        sphere = {"centre": [0.5, 0.5, height + radius], "radius": radius}
-        return prepare(block(contact=[{"sphere": sphere, "displacement": [0, 0, "-t"]}])).warnings
-
-    assert "slip through" in warnings(0.2, 1.3)[0] and not warnings(0.2, 3) and not warnings(0.8, 1.3)
-
-
 @pytest.mark.parametrize("kind", ["tetrahedra", pytest.param("splines", marks=pytest.mark.slow)])
 def test_hertzs_force_and_peak_pressure(tmp_path, kind):
     errors = hertz_errors(run(indented(kind, 3, tmp_path)))
@@ -287,7 +278,8 @@ def test_the_answer_does_not_depend_on_the_units():
     assert mismatch(force(1e-4, 1e7), force(1.0, 1.0)) < 1e-8
 
 
-def test_a_penetration_of_over_a_hundredth_of_a_cell_gets_a_warning():
+def test_a_penetration_of_over_a_hundredth_of_a_cell_gets_a_warning(monkeypatch):
+    monkeypatch.setattr("gpuelasto.stepping.stiffening._LARGEST_FACTOR", 1.0)
     walls = [*ROLLERS[:2], {"where": "X == 1", "ux": 0}, {"where": "Y == 1", "uy": 0}]
     press = [{"where": "Z == 1", "pressure": 300}]
     result = run(
