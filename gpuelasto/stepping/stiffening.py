@@ -19,7 +19,8 @@ from .step_solver import StepSolver
 # Errors of a force.
 _PROMISED = 0.01
 _ALLOWED = 0.003  # the estimate is a mean over the step, and half the error at its end if the body stiffens
-_AIMED_AT = 0.001  # at most. A rise is rounded up to a power of two, so that round-off does not decide it.
+_AIMED_AT = 0.001
+_AIMED_AT_IN_DYNAMICS = 0.0001  # a force rattles there, and a small delay changes it much
 
 _MOST_GROWTH = 10.0  # of the error, from its mean over a step to its end
 _ROUNDING = 1e-6  # of a step, by which the last one's solution may be dated after its end
@@ -33,6 +34,7 @@ class Stiffening:
         self._predictor = solver.predictor
         self._advancer = advancer
         self._is_static = solver.weights.is_static
+        self._aim = _AIMED_AT if self._is_static else _AIMED_AT_IN_DYNAMICS
         self._terms = [
             term for term in form.terms if isinstance(term, Contact) and not term.contact.stiffness
         ]
@@ -111,7 +113,9 @@ class Stiffening:
         found = estimate(outcome)
         understated = self._growth(found)
         for _ in range(_MOST_REPEATS):
-            wanted = np.minimum(factors * _rises(understated * found.errors), self._largest_factors)
+            wanted = np.minimum(
+                factors * _rises(understated * found.errors, self._aim), self._largest_factors
+            )
             if (wanted == factors).all():
                 break
             try:
@@ -144,7 +148,7 @@ class Stiffening:
         if term.factor == _LARGEST_FACTOR:
             mend = "The body can hardly give way. Leave it room, or give it a bulk_modulus or a smaller one."
         else:
-            enough = term.largest_stiffness * max(self._last.errors.sum() / _AIMED_AT, 1)
+            enough = term.largest_stiffness * max(self._last.errors.sum() / self._aim, 1)
             mend = f"For less, run anew with {term.contact.key}.stiffness = {enough:.0e}."
         outcome.notes["soft contact"] = (
             f"At t = {time:g}, the body is so deep in {term.contact.described} that a force which comes "
@@ -152,11 +156,14 @@ class Stiffening:
         )
 
 
-def _rises(errors: np.ndarray) -> np.ndarray:
-    """Of each stiffness, so that each contact that touches has an equal part of the error."""
+def _rises(errors: np.ndarray, aim: float) -> np.ndarray:
+    """Of each stiffness, so that each contact that touches has an equal part of the error aimed at.
+
+    They are powers of two, so that round-off does not decide them.
+    """
     if errors.sum() <= _ALLOWED:
         return np.ones(len(errors))
-    least = np.maximum(errors * np.count_nonzero(errors) / _AIMED_AT, 1.0)
+    least = np.maximum(errors * np.count_nonzero(errors) / aim, 1.0)
     return 2 ** np.ceil(np.log2(least))
 
 
