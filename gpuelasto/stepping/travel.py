@@ -16,7 +16,8 @@ class Travel:
         problem = model.problem
         constraints = [each for each in problem.constraints if each.name]
         contacts = [each for each in problem.contacts if each.name]
-        self.columns = [f"{each.name}_d{axis}" for each in (*constraints, *contacts) for axis in "xyz"]
+        names = [each.name for each in constraints] + [each.name for each in contacts]
+        self.columns = [f"{name}_d{axis}" for name in names for axis in "xyz"]
         self._motions = [part for each in contacts for part in each.obstacle.displacement]
         self._means = None
         if constraints:

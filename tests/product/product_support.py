@@ -57,7 +57,7 @@ def read_with_vtk(path):
     return np.array(times), meshes
 
 
-def assert_same_run(found, expected, tolerance=0.0):
+def assert_same_run(found, expected, tolerance=0.0, first_frame=0):
     """With no tolerance, even the iteration counts must agree."""
     assert list(found.history) == list(expected.history)
     for name, values in expected.history.items():
@@ -66,7 +66,7 @@ def assert_same_run(found, expected, tolerance=0.0):
     path = found.folder / "results.vtkhdf"
     times, meshes = read_with_vtk(path) if path.exists() else ([], [])
     np.testing.assert_array_equal(times, expected.frame_times)
-    for index, mesh in enumerate(meshes):
+    for index, mesh in enumerate(meshes[first_frame:], first_frame):
         for name, values in expected.frame(index).point_data.items():
             np.testing.assert_allclose(mesh[name], values, rtol=0, atol=tolerance, err_msg=name)
 
