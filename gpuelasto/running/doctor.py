@@ -10,6 +10,7 @@ from ..backend import Backend, open_backend
 from ..backend.cache import cache_folder
 from ..backend.comparison import Comparison
 from ..case import Case, prepare
+from ..diagnostics.probes import Probes
 from ..diagnostics.sampling import FieldSampler
 from ..errors import GpuelastoError
 from ..fem.material_point import respond
@@ -29,6 +30,7 @@ def trial_cases() -> list[Case]:
         material=[{"model": "ogden", "density": 1, "mu": [6.3, 0.012, -0.1], "alpha": [1.3, 5, -2]}],
         initial={"velocity": _SQUIRM},
         constraint=[held],
+        probe=[{"name": "tip", "at": [0.3, 0.2, 1]}],
         time={"step": 0.1, "end": 0.1},
         solver={"linear": "amg"},
     )
@@ -83,12 +85,13 @@ def trial_cases() -> list[Case]:
 
 
 def exercise(backend: Backend, case: Case) -> dict[str, float | int]:
-    """Takes a step, tests the preconditioner, samples a frame and evaluates the material. Returns the row."""
+    """Takes a step, tests the preconditioner, samples frame and probes, and evaluates the material."""
     stepper = Stepper(prepare(case), backend)
     stepper.start()
     row = stepper.advance()
     stepper.linear.is_surely_definite(stepper.model.layout.zeros(), stepper.model.layout.zeros(), 0.1)
     FieldSampler(stepper.model, stepper.fields).sample(["cauchy_stress"])
+    Probes(stepper.model, stepper.fields).read()
     strains = 0.1 * np.random.default_rng(0).normal(size=(2, 8, 3, 3))
     respond(backend, case.material[0], *(strains + strains.transpose(0, 1, 3, 2)) / 2)
     return row

@@ -109,7 +109,7 @@ def test_a_step_matches_its_reference_and_allocates_within_a_quarter_of_the_esti
     )
     with cupy.cuda.using_allocator(pool.malloc):  # a pool of its own gives nothing back, so it holds the peak
         stepper = Stepper(problem, gpu)
-        stepper.observe = Probes(stepper.model).read
+        stepper.observe = Probes(stepper.model, stepper.fields).read
         rows = [stepper.start(), stepper.advance()]
     if "mesh__subdivisions" not in changes:
         history = {column: np.array([row[column] for row in rows]) for column in rows[0]}
