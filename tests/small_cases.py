@@ -1,9 +1,12 @@
 """Small cases for the physics tests. They share expressions, since each new form is compiled."""
 
+from pathlib import Path
+
 import numpy as np
 
 import gpuelasto as ge
 
+FAULTS = Path(__file__).parent / "faults"
 RUBBER = {"model": "neo-hookean", "density": 1, "mu": 1}
 CLAMP = {"name": "base", "where": "Z == 0", "displacement": [0, 0, 0]}
 ROLLERS = [{"name": axis, "where": f"{axis} == 0", f"u{axis.lower()}": 0} for axis in "XYZ"]
@@ -21,6 +24,14 @@ def block(**tables):
         "output": {"every": 0},
     }
     return ge.Case(**(defaults | tables))
+
+
+def fault(name, **changes):
+    return ge.load_case(FAULTS / f"{name}.toml").updated({"output.every": 0, **changes})
+
+
+def said(result, word):
+    return [note for note in result.info["notes"] if word in note]
 
 
 def twisting(rate, length=1.0):

@@ -11,6 +11,7 @@ from ..expressions.messages import Mistake, shown
 from ..expressions.parser import as_number
 from ..materials import Material
 from ..materials.holzapfel_ogden import HolzapfelOgden
+from ..materials.volume_penalty import stiffening_warning
 from ..mesh import Faces, Mesh, gauss_rule
 from ..schema.parameters import to_expression
 from ..schema.table import plain
@@ -63,7 +64,12 @@ def bind(case: Case, mesh: Mesh) -> Problem:
         probes=tuple(binder.probe(f"probe[{i}]", probe) for i, probe in enumerate(case.probe)),
     )
     of_contacts = [foreseen_warning(problem, each) for each in problem.contacts]
-    return replace(problem, warnings=(*binder.warnings, *filter(None, of_contacts)))
+    of_materials = [
+        f"material[{i}]: {warning}"
+        for i, each in enumerate(case.material)
+        if (warning := stiffening_warning(each, case.scheme.volume_penalty))
+    ]
+    return replace(problem, warnings=(*binder.warnings, *of_materials, *filter(None, of_contacts)))
 
 
 class _Binder:

@@ -42,7 +42,7 @@ class DeviceMaterial:
             "DIRECTIONS": 0,
         }
         numbers = [material.density, modulus, compliance, material.mean_shear_modulus]
-        numbers += [penalty.at_rest, penalty.growth, 1 / penalty.bound, *energy.constants]
+        numbers += [penalty.at_rest, penalty.growth, penalty.barrier, 1 / penalty.bound, *energy.constants]
         if fibres := energy.fibres:
             numbers += fibres.constants.tolist()
             flags |= {

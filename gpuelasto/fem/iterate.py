@@ -32,7 +32,7 @@ class Iterate:
     unknown: Array
     earlier: Array = None  # Newton's last iterate, if there is one
     mean_rate: Array = None  # the mean of x over the step, if that is not x itself
-    damping: float = 0.0  # adds to da_dx, in a static descent
+    damping: float = 0.0  # In statics, a force of this times the shear modulus times (x − base) resists.
 
 
 class _Number(float):
@@ -49,6 +49,7 @@ class Inputs:
     def __init__(self, layout: SaddleLayout, reference: Array) -> None:
         self._layout, self.reference = layout, reference
         self.du_dx, self.dv_dx, self.da_dx, self.pressure_rate, self.time = (_Number() for _ in range(5))
+        self.damping = _Number()
         self.has_earlier = _Flag()
         self.base_displacement, self.base, self.unknown, self.pressure, self.earlier, self.mean_rate = (
             layout.backend.zeros(1) for _ in range(6)
@@ -78,7 +79,8 @@ class Inputs:
         return {
             id(self.du_dx): factors.du_dx,
             id(self.dv_dx): factors.dv_dx,
-            id(self.da_dx): factors.da_dx + iterate.damping,
+            id(self.da_dx): factors.da_dx,
+            id(self.damping): iterate.damping,
             id(self.pressure_rate): factors.pressure_rate,
             id(self.time): iterate.time,
             id(self.has_earlier): int(iterate.earlier is not None),

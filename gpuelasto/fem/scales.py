@@ -22,9 +22,9 @@ class Scales:
         self._branches = [material.prony or () for material in materials]
         self.compliance = np.array([1 / (material.bulk_modulus or np.inf) for material in materials])
         step = problem.case.time.step
+        may_be_swollen = scheme.name != "static" and bool(problem.case.initial.displacement)
         self.penalties = [
-            VolumePenalty.of(material, scheme.volume_penalty, step, scheme.name == "static")
-            for material in materials
+            VolumePenalty.of(each, scheme.volume_penalty, step, may_be_swollen) for each in materials
         ]
         self.penalty = np.array([penalty.modulus_at_rest for penalty in self.penalties])
         self.volume, self.inverse_square_width, area = mesh.element_sizes()

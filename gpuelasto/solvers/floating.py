@@ -1,8 +1,8 @@
 """A static body that only contact will hold. While it is clear, or slides freely, its tangent is singular.
 
-So the tangent, and not the residual, gets a faint share of the mass matrix. A correction that only this
-resists is a fall, and is taken until the body lands. A free rigid motion that no force drives is left
-out, as an iterative solver would make it at random.
+So the tangent, and not the residual, gets a faint share of a mass matrix, whose density is the shear
+modulus. A correction that only this resists is a fall, and is taken until the body lands. A free rigid
+motion that no force drives is left out, as an iterative solver would make it at random.
 """
 
 import math
@@ -15,7 +15,7 @@ from scipy.linalg import eigh
 from ..backend import Array
 from ..fem.iterate import Iterate
 from ..linalg.vectors import InnerProducts
-from .failures import NotConverged, NotHeld
+from .landing import damping_products, force_along, land
 from .residual import Residual
 
 _SHARE = (
@@ -26,8 +26,6 @@ _UNDRIVEN = 1e-5  # of a force: a smaller part along such a motion waits until t
 _RIGID = 0.997  # of a motion's square. A column's sway between smooth planes has 0.986.
 _FALLING = 0.1  # of a correction's work, which the faint mass takes
 _LONGEST_FALL = 1e3  # body sizes
-_LANDED = (-30.0, 0.5)  # the force along the fall, over that at its start
-_MOST_TRIALS = 70
 
 
 class Floating:
@@ -36,14 +34,9 @@ class Floating:
         model = self._model = residual.model
         self._residual, mesh, scales = residual, model.mesh, model.scales
         slenderness = scales.thickness / mesh.size
-        self._eigenvalue = (
-            _SHARE * (scales.shear_modulus / scales.density).min() * (slenderness / mesh.size) ** 2
-        )
-        by_element = scales.density[scales.element_material] * scales.volume
-        self._mass, lumped = float(by_element.sum()), mesh.sum_at_nodes(mesh.velocity, by_element)
-        lumped = np.repeat(lumped[model.subdomain.velocity.nodes] * self._mass / lumped.sum(), 3)
-        weights = model.vectors.upload(model.layout.joined(lumped * model.layout.velocity.owned, 0.0))
-        self._by_mass = InnerProducts(model.vectors, model.ranks, weights)
+        self._eigenvalue = _SHARE * (slenderness / mesh.size) ** 2
+        self._mass = float(scales.shear_modulus[scales.element_material] @ scales.volume)
+        self._by_mass = damping_products(model)
         piece = np.zeros(mesh.velocity.size, int)
         piece[mesh.velocity.element_nodes(np.arange(mesh.element_count))] = mesh.element_piece[:, None]
         self._pieces = [piece[model.subdomain.velocity.nodes] == k for k in pieces]
@@ -101,41 +94,29 @@ class Floating:
                 self._model.vectors.combine(correction, 1.0, correction, -found(), motion)()
 
     def is_rigid(self, motion: Array) -> bool:
+        return self.rigid_share(motion) > _RIGID
+
+    def rigid_share(self, motion: Array) -> float:
+        """Of the motion's square."""
         rigid = 0.0
         for modes, masses in self._rigid:
             shares = np.array([self._by_mass.dot(mode, motion) for mode in modes])
             rigid += float(shares @ np.linalg.solve(masses, shares))
-        return rigid > _RIGID * self._by_mass.dot(motion, motion)
+        return rigid / self._by_mass.dot(motion, motion)
 
     def is_fall(self, iterate: Iterate, correction: Array) -> bool:
         """The residual must be the one that was corrected. A descent has its own, real damping."""
         resisted = self._eigenvalue * iterate.factors.du_dx * self._by_mass.dot(correction, correction)
-        return not iterate.damping and resisted > _FALLING * self._force_along(correction) > 0
+        return not iterate.damping and resisted > _FALLING * force_along(self._residual, correction) > 0
 
     def land(self, iterate: Iterate, earlier: Array, correction: Array) -> float:
         """Goes from `earlier` against the correction until something stops the body. Returns the residual."""
-        first = self._force_along(correction)
-        per_size = (
-            self._model.mesh.size
-            * math.sqrt(self._mass)
-            / (iterate.factors.du_dx * self._by_mass.norm(correction))
-        )
-        clear, beyond, share = 0.0, math.inf, min(1.0, 0.01 * per_size)
-        for _ in range(_MOST_TRIALS):
-            self._model.vectors.combine(iterate.unknown, 1.0, earlier, -share, correction)()
-            norm = self._residual.evaluate(iterate)
-            left = self._force_along(correction) / first
-            if _LANDED[0] < left < _LANDED[1]:
-                self.has_fallen = True
-                return norm
-            clear, beyond = (share, beyond) if left > 0 else (clear, share)
-            share = min(2 * share, (clear + beyond) / 2)
-            if share > _LONGEST_FALL * per_size:
-                raise NotHeld("no obstacle stopped the body")
-        raise NotConverged("the body found no place to land")
-
-    def _force_along(self, correction: Array) -> float:
-        return self._residual.norms.plain.dot(correction, self._residual.unbalanced)
+        length = iterate.factors.du_dx * self._by_mass.norm(correction)
+        per_size = self._model.mesh.size * math.sqrt(self._mass) / length
+        first = min(1.0, 0.01 * per_size)
+        norm = land(self._residual, iterate, earlier, correction, first, _LONGEST_FALL * per_size)
+        self.has_fallen = True
+        return norm
 
     @staticmethod
     def _products(

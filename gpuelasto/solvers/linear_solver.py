@@ -30,6 +30,7 @@ def _restart_length(unknowns: int) -> int:
 
 class LinearSolver:
     _built_at: Iterate | None
+    _is_built_here: bool  # at the last tangent
     _round_off: Later[float]  # of the last correction, over its right-hand side
 
     def __init__(self, residual: Residual, openings: Openings, nominal: Factors) -> None:
@@ -48,6 +49,8 @@ class LinearSolver:
         self._kept_data = {data: data.space.zeros() for data in self._form.step_data}
         self._held: dict[str, Array] = {}  # copies of both, which the next build leaves alone
         self._held_build = -1
+        has_friction = any(contact.friction for contact in model.problem.contacts)
+        self._is_symmetric = not (has_friction or self._form.loads_follow)
         is_axial = self._projector.constraints.is_axial
         self._chosen = Strategy.choose(
             model.problem, model.scales, nominal, is_axial, model.backend.speed_over_host
@@ -76,6 +79,7 @@ class LinearSolver:
         elif is_suspect and self.strategy.reduced_rule:
             self._adopt(replace(self.strategy, reduced_rule=False))
         self._iterate, self._has_new_tangent, built_at = iterate, True, self._built_at
+        self._is_built_here = False
         suits = built_at and np.allclose(
             astuple(built_at.factors), astuple(iterate.factors), rtol=1e-6, atol=0
         )
@@ -116,9 +120,17 @@ class LinearSolver:
         if self.strategy.iterates_in_single:
             self._adopt(self.strategy.in_double())
 
-    def rebuild(self, iterate: Iterate) -> None:
-        self._built_at = None
-        self.linearise(iterate)
+    def rebuild(self) -> None:
+        """Makes the preconditioner that of the last tangent."""
+        if not self._is_built_here:
+            self._build(is_assembled=self.strategy.factorise)
+            if self._cavities:
+                self._cavities.find_responses(self.precondition)
+
+    def has_counted_negative_mode(self) -> bool:
+        """Whether the signs of a factorisation's pivots prove that the tangent has a negative eigenvalue."""
+        is_exact = self.strategy.factorise and self._is_symmetric and not self._cavities
+        return is_exact and not self._preconditioner.is_definite()
 
     def tangent_times(self, x: Array) -> Array:
         """The next solve writes over the result."""
@@ -259,6 +271,7 @@ class LinearSolver:
         for data, vector in self._kept_data.items():
             self._model.vectors.copy(vector, data.values)()
         self._built_at = replace(iterate, **copies)
+        self._is_built_here = True
 
     def _try(
         self, solution: Array, rhs: Array, tolerance: float, rhs_norm: float | None, may_strengthen: bool

@@ -11,6 +11,7 @@ from . import thresholds
 from .contact_model import ContactModel
 from .failures import Inadmissible, NotConverged
 from .floating import Floating
+from .landing import Leaps
 from .linear_solver import LinearSolver
 from .overshoot import Overshoot
 from .policy import Attempt, Policy
@@ -25,6 +26,8 @@ class Newton:
         self._correction, self._earlier = layout.zeros(), layout.zeros()
         self.overshoot = Overshoot(residual.model)
         self._contact = ContactModel.of(residual)
+        is_static = residual.model.case.scheme.name == "static"
+        self._leaps = Leaps(residual) if self._contact and is_static else None
         self.floating = Floating(residual, loose) if loose else None
 
     def solve(self, iterate: Iterate, attempt: Attempt) -> None:
@@ -36,6 +39,8 @@ class Newton:
             raise Inadmissible("its first guess was not admissible")
         if self._contact:
             self._contact.restart()
+        if self._leaps:
+            self._leaps.forget()
         if attempt.jump is not None:
             self._follow_constraints(iterate, attempt)
         self._update_contact(iterate)
@@ -48,9 +53,11 @@ class Newton:
             self._search_line(iterate, attempt, reduction)
 
     def linearise(self, iterate: Iterate) -> None:
-        """At the iterate last evaluated."""
+        """The tangent that a small disturbance meets, at the iterate last evaluated."""
         beat()
         self._update_contact(iterate)
+        if self._contact:
+            self._contact.stick()
         self._linear.linearise(self.steadied(iterate))
 
     def steadied(self, iterate: Iterate) -> Iterate:
@@ -61,14 +68,25 @@ class Newton:
         if self.floating:
             self.floating.find_free_motions(iterate, self._linear.tangent_times)
 
-    def _update_contact(self, iterate: Iterate, share: float = 1.0, may_refuse: bool = False) -> bool:
-        """After that share of a correction. Returns whether the policy allows it."""
+    def _update_contact(self, iterate: Iterate, share: float = 1.0) -> None:
+        """After that share of a correction."""
         if self._contact:
-            norm = self._contact.try_model(iterate, share)
-            if may_refuse and not self.policy.allows_mild(norm, share):
-                return False
+            self.policy.note_mild(self._contact.try_model(iterate, share))
             self._contact.keep()
-            self.policy.note_mild(norm)
+
+    def _contact_accepts(self, iterate: Iterate, attempt: Attempt, share: float, norm: float) -> bool:
+        """That share of a correction, which left a true residual of that norm. If so, its model is kept."""
+        contact, policy = self._contact, self.policy
+        if not contact:
+            return True
+        mild_norm = contact.try_model(iterate, share)
+        may_lag = not attempt.cautious and len(policy.residual_norms) <= 2
+        if not (
+            policy.allows_mild(mild_norm, share) or contact.excuses_rise(norm, policy.residual_norms, may_lag)
+        ):
+            return False
+        policy.note_mild(mild_norm)
+        contact.keep()
         return True
 
     def _find_correction(self, tolerance: float, is_fresh: bool = True) -> float:
@@ -99,10 +117,26 @@ class Newton:
                 policy.note_shortened(self._residual.evaluate(iterate, attempt.offset))
                 self._update_contact(iterate, share)
                 return
-            if policy.allows(norm, share) and self._update_contact(iterate, share, may_refuse=True):
+            if policy.allows(norm, share) and self._contact_accepts(iterate, attempt, share, norm):
                 policy.note_correction(norm, reduction)
+                if self._leaps:
+                    self._leaps.note_move(self._correction, share)
+                return
+            if not halving and self._lands_from_leap(iterate):
                 return
         raise NotConverged("its line search found no better state")
+
+    def _lands_from_leap(self, iterate: Iterate) -> bool:
+        """After a whole correction has been refused. If it was a leap, the body lands on its way instead."""
+        if not (self._leaps and self.policy.has_found_contact):
+            return False
+        if (norm := self._leaps.cut_short(iterate, self._earlier, self._correction)) is None:
+            return False
+        self.policy.note_shortened(norm)
+        self._update_contact(
+            iterate
+        )  # as after a whole correction, so that a slip which has turned back sticks
+        return True
 
     def _follow_constraints(self, iterate: Iterate, attempt: Attempt) -> None:
         """Adds the jump, and the body's linear response to it: at once, unless that would overshoot."""

@@ -36,6 +36,7 @@ class Policy:
         self._residual, self._norms, self._settings = residual, residual.norms, residual.model.case.solver
         self._is_exact = self._settings.linear == "direct"
         self._has_contact = bool(residual.model.problem.contacts)
+        self._is_static = residual.model.case.scheme.name == "static"
         self.iterations = 0  # of all solves
         self.residual_norms: list[float] = []  # of the last
         self.near: float | None = None  # if set, an iterate with a smaller residual gets a new tangent
@@ -50,9 +51,16 @@ class Policy:
         """A wild iterate, which will be thrown away, says nothing against the preconditioner."""
         return self.norm <= self._reference
 
+    @property
+    def has_found_contact(self) -> bool:
+        """Until then, large corrections are still finding the points that touch."""
+        return self.mild_norms[-1] < limit.CONTACT_FOUND * self.mild_norms[0]
+
     def begin(self, attempt: Attempt, norm: float) -> None:
         self._attempt, self.residual_norms, self._reference = attempt, [norm], norm
-        self._least, self._since_least, self._corrections = norm, 0, 0
+        # A slender body's first correction raises the residual manyfold, so progress counts from there.
+        self._least = math.inf if self._is_static and not attempt.cautious else norm
+        self._since_least, self._corrections = 0, 0
         # A bold attempt has failed, or a new tangent has contracted poorly near the solution.
         self.is_tangent_suspect = attempt.cautious
         self._is_tangent_poor, self._has_stagnated, self.has_near_tangent = True, False, False
@@ -79,9 +87,8 @@ class Policy:
         terms, settings = self._residual.size_of_terms(), self._settings
         relative = max(self._attempt.tolerance, settings.relative_tolerance)
         self._target = max(relative * min(self._reference, limit.POOR_GUESS * terms), limit.ROUND_OFF * terms)
-        self._is_noise = (
-            self.norm <= limit.NOISE * terms + limit.NOISE_OF_UNIT_STRAIN * self._norms.unit_strain
-        )
+        noise = max(limit.NOISE, *(term.round_off for term in self._residual.form.terms))
+        self._is_noise = self.norm <= noise * terms + limit.NOISE_OF_UNIT_STRAIN * self._norms.unit_strain
         if self.norm <= self._target or self._residual.is_within(settings.absolute_tolerance):
             return True
         self._require_progress()

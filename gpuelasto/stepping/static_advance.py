@@ -9,6 +9,7 @@ from ..fem.iterate import Iterate
 from ..fem.weak_form import Totals
 from ..solvers.failures import NotConverged
 from ..solvers.linear_solver import LinearSolver
+from ..solvers.stability import Mode, Undecided
 from .advance import Advancer, Outcome
 from .state import State
 from .statics import Balance, Statics
@@ -22,6 +23,7 @@ class StaticAdvancer(Advancer):
         super().__init__(solver)
         self._statics = Statics(solver, linear)
         self._is_unstable = False  # and the user has been told
+        self._is_undecided = False  # likewise
 
     def first_reactions(self, state: State) -> np.ndarray:
         """Also notes the forces on that state."""
@@ -36,11 +38,15 @@ class StaticAdvancer(Advancer):
         return self._in_columns(self._request_reactions(iterate)(), self._form.request_step(iterate)())
 
     def save(self) -> dict[str, np.ndarray]:
-        return super().save() | {"is_unstable": np.array(int(self._is_unstable))}
+        return super().save() | {
+            "is_unstable": np.array(int(self._is_unstable)),
+            "is_undecided": np.array(int(self._is_undecided)),
+        }
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         super().restore(saved)
         self._is_unstable = bool(saved.get("is_unstable", False))
+        self._is_undecided = bool(saved.get("is_undecided", False))
 
     def _take_part(self, time: float, step: float, share: float, outcome: Outcome, can_split: bool) -> None:
         statics, notes, when = self._statics, outcome.notes, f"Between t = {time:.6g} and {time + step:.6g}"
@@ -59,19 +65,16 @@ class StaticAdvancer(Advancer):
         if can_split and is_off and not statics.path.jumps(time, step):
             raise NotConverged("the step's work did not match its energy")
 
-        with self._phases("stability"):
-            mode = statics.unstable_mode(solution)
-        if mode and floating and floating.is_rigid(mode.shape):
-            # A ball rests on one node at first, and would roll off it to no purpose.
-            mode, notes["balanced"] = None, _BALANCED
+        mode = self._unstable_mode(solution, notes, when)
         if mode and not self._is_unstable:
-            # The note stands even if shorter parts then round the corner that an imperfection makes.
-            notes["stability"] = f"{when} the body {_BUCKLED[mode.is_favoured]}"
             if can_split and self.splitting.depth < _BUCKLING_DEPTH and not statics.path.jumps(time, step):
+                # This note stands if shorter parts then round the corner that an imperfection makes.
+                notes["stability"] = f"{when} the body {_BUCKLED[True]}"
                 raise NotConverged("its equilibrium was unstable")
+            with self._phases("stability"):
+                mode = statics.with_side(solution, mode)
             has_fallen = statics.leave(solution, mode)
-            if not has_fallen:
-                notes["stability"] = f"{when} the body {_NO_REST}"
+            notes["stability"] = f"{when} the body {_BUCKLED[mode.is_favoured] if has_fallen else _NO_REST}"
             totals, balance, reactions = self._balance(solution, outcome.totals)
         self._is_unstable = bool(mode) and not has_fallen
 
@@ -91,6 +94,24 @@ class StaticAdvancer(Advancer):
             outcome.dissipation + lost,
         )
         self._report(outcome, self._in_columns(reactions, balance.integrals), 0.0, 1.0)
+
+    def _unstable_mode(self, solution: Iterate, notes: dict[str, str], when: str) -> Mode | None:
+        """One that the body should follow."""
+        try:
+            with self._phases("stability"):
+                mode = self._statics.unstable_mode(solution)
+        except Undecided:
+            if not self._is_undecided:
+                notes["undecided"] = f"{when} {_UNDECIDED}"
+            self._is_undecided = True
+            return None
+        self._is_undecided = False
+        floating = self._solver.newton.floating
+        if mode and floating and floating.is_rigid(mode.shape):
+            # A body that has only just landed rests on one node, and would roll off it to no purpose.
+            notes["balanced"] = _BALANCED
+            return None
+        return mode
 
     def _solve_or_fall(self, time: float, step: float, can_split: bool) -> tuple[Iterate, bool]:
         """The solution, and whether no equilibrium was near."""
@@ -129,6 +150,10 @@ _BUCKLED = {
 _BALANCED = (
     "The body rests on too few points to be stable, and is left so balanced. A ball on a coarse mesh does. "
     "Another body may roll or tip over, which a dynamic scheme would show."
+)
+_UNDECIDED = (
+    "the equilibrium could not be shown to be stable, and no unstable mode was found either. A real body may "
+    'buckle there. Try solver.linear = "direct", or a dynamic scheme.'
 )
 _SNAPPED = "snapped to a distant equilibrium. The energy that this released counts as dissipation."
 _NO_REST = (

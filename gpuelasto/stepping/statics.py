@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Later
+from ..backend import Array, Later
 from ..fem.iterate import Iterate
 from ..fem.weak_form import Totals
 from ..solvers import thresholds
 from ..solvers.descent import Descent
 from ..solvers.failures import NotConverged
 from ..solvers.linear_solver import LinearSolver
-from ..solvers.stability import Mode, Stability
+from ..solvers.rolling import Rolling
+from ..solvers.stability import Mode, Stability, Undecided
 from .load_path import LoadPath
 from .state import State
 from .step_solver import StepSolver
@@ -50,7 +51,9 @@ class Statics:
             solver.newton.policy,
         )
         self.path = LoadPath(self._model.problem)
-        self._stability = Stability(solver.residual, linear)
+        self._stability = Stability(
+            solver.residual, linear, Rolling(solver.residual, solver.newton.floating).is_in
+        )
         self._descent = Descent(solver.residual, solver.newton, self._stability)
         self._mean_rate = self._model.layout.velocity.zeros()
 
@@ -93,54 +96,65 @@ class Statics:
         return Balance(trapezoidal, work, spread, stored, step * integrals["power"], noise, integrals)
 
     def unstable_mode(self, solution: Iterate) -> Mode | None:
-        """Of the solution that was just found."""
+        """Of the solution that was just found. Raises Undecided."""
+        newton, linear = self._solver.newton, self._linear
         if not self._policy.has_near_tangent:
-            self._solver.newton.linearise(solution)
-        if self._stability.is_surely_stable():
+            newton.linearise(solution)
+        if self._stability.passes_first_test(solution):
             return None
-        if not self._linear.strategy.factorise:
-            # The search for a mode is dear, and needs double precision, so rule out a stale preconditioner.
-            self._linear.rebuild(self._solver.newton.steadied(solution))
-            if self._stability.is_surely_stable():
-                return None
-            self._linear.use_double_precision()
+        # The search for a mode is dear, and needs double precision, so first rule out a stale preconditioner.
+        newton.linearise(solution)
+        linear.rebuild()
+        if self._stability.passes_first_test(solution):
+            return None
+        if linear.strategy.iterates_in_single:
+            linear.use_double_precision()
+            newton.linearise(solution)
+        return self._stability.unstable_mode(solution, linear.has_counted_negative_mode())
+
+    def with_side(self, solution: Iterate, mode: Mode) -> Mode:
+        """The way that the body leaves the solution which was just found to be unstable."""
         came_from = self._model.layout.zeros()
         self._model.vectors.combine(came_from, -1.0, solution.unknown)()
-        self._solver.newton.linearise(solution)
-        return self._stability.unstable_mode(came_from)
+        return self._stability.with_side(solution, mode, came_from)
 
     def leave(self, solution: Iterate, mode: Mode) -> bool:
         """From an unstable solution to a stable one. If there is none, the solution stays."""
         model, unstable = self._model, self._model.layout.zeros()
-        velocity = model.layout.split(solution.unknown)[0]
         model.vectors.copy(unstable, solution.unknown)()
         for sway in _FIRST_SWAY:
             found: Mode | None = mode
             try:
                 for _ in range(_MOST_DESCENTS):
                     assert found
-                    shape = model.backend.download(found.shape)[: model.layout.velocity.size]
-                    largest = max(model.ranks.all_gather(float(np.abs(shape).max())))
-                    amplitude = sway * model.scales.thickness / (largest * solution.factors.du_dx)
-                    model.vectors.combine(velocity, 1.0, velocity, amplitude, found.shape)()
-                    self._descent.run(solution, -2 * found.eigenvalue)
+                    self._descent.leave_hilltop(solution, self._scaled(found.shape, sway, solution))
                     if not (found := self.unstable_mode(solution)):
                         return True
                     if abs(found.eigenvalue / mode.eigenvalue - 1) < 1e-3:  # back where it began
                         break
-            except NotConverged:
+                    found = self.with_side(solution, found)
+            except (NotConverged, Undecided):
                 pass
             model.vectors.copy(solution.unknown, unstable)()
-        self._residual.evaluate(solution)
+            self._residual.evaluate(solution)
+            self._solver.newton.linearise(solution)
         return False
 
     def snap(self, state: State, time: float, step: float) -> Iterate:
         """Where no equilibrium is near, the body falls to one. Raises NotConverged."""
-        model, solver = self._model, self._solver
+        solver = self._solver
         iterate = solver.begin(state, time, step)
-        model.vectors.copy(iterate.unknown, state.solved)()
+        self._model.vectors.copy(iterate.unknown, state.solved)()
         solver.stand_still(state)
-        # About the lowest eigenvalue of a compact body.
-        damping = step * (model.scales.shear_modulus / model.scales.density).min() / model.mesh.size**2
-        self._descent.run(iterate, float(damping), solver.jump(state, time + step))
+        self._descent.fall(iterate, solver.jump(state, time + step))
         return iterate
+
+    def _scaled(self, shape: Array, sway: float, solution: Iterate) -> Array:
+        """So that it moves the body by that share of its thickness at most."""
+        model, scaled = self._model, self._model.layout.zeros()
+        moved = model.backend.download(shape)[: model.layout.velocity.size]
+        largest = max(model.ranks.all_gather(float(np.abs(moved).max())))
+        model.vectors.combine(
+            scaled, sway * model.scales.thickness / (largest * solution.factors.du_dx), shape
+        )()
+        return scaled

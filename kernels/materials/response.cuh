@@ -28,9 +28,10 @@ struct Material {
   DEVICE double compliance() const { return constants[2]; }  // 1 / bulk modulus
   DEVICE double mean_shear_modulus() const { return constants[3]; }
   DEVICE VolumePenalty penalty() const {
-    return {constants[4], constants[5], constants[6], compliance() * pressure, compliance() * pressure_change};
+    return {constants[4], constants[5], constants[6], constants[7], compliance() * pressure,
+            compliance() * pressure_change};
   }
-  DEVICE const double* own_constants() const { return constants + 7; }
+  DEVICE const double* own_constants() const { return constants + 8; }
 
   DEVICE Response operator()(const Symmetric& D) const { return penalty().added_to(unpenalised(D), D); }
   DEVICE Real energy(const Symmetric& D) const { return penalty().added_to(unpenalised_energy(D), D); }

@@ -14,8 +14,6 @@
 #define ON_VOLUME 2    // "auto" in an incompressible material
 #define ON_BULK_LAW 3  // "auto" with a bulk modulus
 
-constexpr double STRAYING = 30;  // m is a third more at J = 0.9, and five times as much at 0.7
-
 // A function of G and J, and its derivatives in them.
 struct Derivatives {
   Real value, G, J, GG, GJ, JJ;
@@ -28,19 +26,18 @@ DEVICE Real swelling_of(const Symmetric& D) {
 }
 
 struct VolumePenalty {
-  double at_rest, growth;  // m = at_rest + growth G, while J is 1 and m is far below its bound
-  double per_bound;        // A compressible material's m must stay below κ.
-  Real compression;        // p/κ
-  Real half_change;        // of p/κ over the step, in a conserving scheme
+  double at_rest, growth, barrier;  // m = at_rest + growth G + barrier (J − 1)²/J, while far below its bound
+  double per_bound;                 // A compressible material's m must stay below κ.
+  Real compression;                 // p/κ
+  Real half_change;                 // of p/κ over the step, in a conserving scheme
 
   DEVICE Derivatives modulus(Real G, Real swelling) const {
-    const Real base = at_rest + growth * fmax(G, Real(0.0));
-    const Real slope = select(G < 0, Real(0.0), Real(growth));
     const Real per_J = 1 / (1 + swelling);
-    const Real factor = 1 + STRAYING * swelling * swelling * per_J;
-    const Real rise = STRAYING * (1 - per_J * per_J);
-    const Real bend = 2 * STRAYING * per_J * per_J * per_J;
-    const Derivatives m = {base * factor, slope * factor, base * rise, 0, slope * rise, base * bend};
+    Derivatives m = {};
+    m.value = at_rest + growth * fmax(G, Real(0.0)) + barrier * swelling * swelling * per_J;
+    m.G = select(G < 0, Real(0.0), Real(growth));
+    m.J = barrier * (1 - per_J * per_J);
+    m.JJ = 2 * barrier * per_J * per_J * per_J;
     return VOLUME_PENALTY == ON_BULK_LAW ? levelled(m) : m;
   }
 
@@ -50,8 +47,8 @@ struct VolumePenalty {
     const Real kept = rsqrt(1 + ratio * ratio);
     const Real first = kept * kept * kept;
     const Real second = -3 * per_bound * ratio * kept * kept * first;
-    return {m.value * kept,     first * m.G, first * m.J, second * m.G * m.G, first * m.GJ + second * m.G * m.J,
-            first * m.JJ + second * m.J * m.J};
+    return {m.value * kept,     first * m.G,        first * m.J,
+            second * m.G * m.G, second * m.G * m.J, first * m.JJ + second * m.J * m.J};
   }
 
   // With `half_change`, this energy's difference over a step is the work that keeps the balance while the

@@ -78,11 +78,11 @@ def test_paths_are_relative_to_the_file_and_not_taken_for_numbers(from_text, tmp
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("step = 0.01", "step = 0,01", r"line 25: .*decimal comma"),
+        ("step = 0.01", "step = 0,01", r"line 28: .*decimal comma"),
         ("[1.3, 5, -2]", "[1,3, 5, -2]", r"line 19: .*decimal comma"),
         ('[0.5, 0.5, "L"]\n', "[0,5, 0,5, 6]\n", r"probe\[0\]\.at: must have 3 .*decimal comma"),
         ('"ogden"', "ogden", "line 16: .*in quotes"),
-        ("end = 5", "end = 5\nend = 6", "line 27: .*once"),
+        ("end = 5", "end = 5\nend = 6", "line 30: .*once"),
         ("end = 5", "", r"time\.end: is missing"),
         ("[time]", "[[time]]", "time: must be one table"),
         ("[time]", "[tiem]", "tiem: unknown key. Did you mean 'time'"),

@@ -1,25 +1,13 @@
 """Statics stays on the branch that its loads lead to, and ends on a stable equilibrium."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 from scipy.special import ellipk
-from small_cases import CLAMP, STATIC, block, history, mismatch, run, vector
+from small_cases import CLAMP, STATIC, block, fault, history, mismatch, run, said, vector
 
 import gpuelasto as ge
 from gpuelasto.solvers.failures import NotConverged
-
-FAULTS = Path(__file__).parents[1] / "faults"
-
-
-def fault(name, **changes):
-    return ge.load_case(FAULTS / f"{name}.toml").updated({"output.every": 0, **changes})
-
-
-def said(result, word):
-    return [note for note in result.info["notes"] if word in note]
 
 
 def elastica(load, length=20):
@@ -43,7 +31,6 @@ def strut(push, **changes):
 
 def test_a_column_buckles_with_its_push_and_meets_the_elastica():
     result = run(fault("buckling"))
-    assert result.history["tip_ux"][-1] == pytest.approx(12.818, abs=5e-4)
     assert result.history["tip_ux"][-1] == pytest.approx(elastica(1.2), rel=0.02)
     assert "t = 0.3" in said(result, "buckled")[0] and not said(result, "unstable")
 
@@ -83,7 +70,7 @@ def test_a_state_that_cannot_be_left_is_called_unstable(monkeypatch, tmp_path, c
     def fail(*_):
         raise NotConverged("the body came to no rest")
 
-    monkeypatch.setattr("gpuelasto.solvers.descent.Descent.run", fail)
+    monkeypatch.setattr("gpuelasto.solvers.descent.Descent.leave_hilltop", fail)
     case = strut(0.0, time={"step": 0.35, "end": 1.05})
     run(case, output=tmp_path, steps=2)
     result = run(case, output=tmp_path, resume=True)
@@ -126,7 +113,8 @@ def test_a_dead_load_snaps_a_bar_over_its_limit_point():
 
 
 def test_a_grip_turned_in_one_step_gives_the_torque_of_many():
-    assert history(fault("turned-grip"))["grip_mz"][-1] == pytest.approx(0.0801040, abs=1e-7)
+    rows = history(fault("turned-grip", **{"scheme.volume_penalty": 0}))
+    assert rows["grip_mz"][-1] == pytest.approx(0.0801040, abs=1e-7)
 
 
 def test_a_whole_turn_in_one_step_is_not_taken_for_none():
@@ -140,3 +128,54 @@ def test_a_whole_turn_in_one_step_is_not_taken_for_none():
 def test_a_turn_that_may_not_be_split_gets_a_warning():
     result = run(fault("turned-grip", **{"solver.max_splits": 0, "mesh.subdivisions": [1, 1, 6]}))
     assert "constraint[1]" in said(result, "another branch")[0]
+
+
+def mean_iterations_but_for_buckling(rows):
+    is_buckling = np.diff(np.abs(rows["tip_ux"]) > 1, prepend=False)
+    return rows["newton_iterations"][~is_buckling][1:].mean()
+
+
+def test_a_pin_in_soft_rubber_buckles_whatever_the_densities():
+    rows = history(fault("pin-in-rubber"))
+    assert rows["tip_ux"][-1] == pytest.approx(elastica(1.5), rel=0.03)
+    assert mean_iterations_but_for_buckling(rows) <= 20
+    heavy_rubber = history(fault("pin-in-rubber", **{"material.1.density": 1e3}))
+    assert mismatch(heavy_rubber["tip_ux"], rows["tip_ux"]) < 1e-9
+
+
+@pytest.mark.parametrize(("name", "deflection"), [("buckling", 12.818), ("pin-in-rubber", 15.661)])
+def test_without_a_penalty_a_column_has_the_value_of_its_case_file(name, deflection):
+    rows = history(fault(name, **{"scheme.volume_penalty": 0}))
+    assert rows["tip_ux"][-1] == pytest.approx(deflection, abs=5e-4)
+
+
+@pytest.mark.parametrize("linear", ["auto", "amg"])
+def test_a_limp_sheet_beside_a_column_has_no_say(linear):
+    result = run(fault("column-and-flap", **{"solver.linear": linear}))
+    assert "t = 0.675 and 0.7" in said(result, "buckled")[0] and not said(result, "stable")
+    assert abs(result.history["tip_ux"][-1]) == pytest.approx(elastica(1.5), rel=0.03)
+    assert mean_iterations_but_for_buckling(result.history) <= 20
+
+
+def test_a_search_that_fails_does_not_count_as_stable(monkeypatch):
+    monkeypatch.setattr("gpuelasto.solvers.stability.Stability._solve", lambda *_: False)
+    assert said(run(strut(0.0)), "could not be shown to be stable")
+
+
+def test_a_search_that_misses_what_the_pivots_count_does_not_either(monkeypatch):
+    monkeypatch.setattr("gpuelasto.solvers.stability.Stability._search", lambda *_: ([], True))
+    assert said(run(strut(0.0, **{"solver.linear": "direct"})), "could not be shown to be stable")
+
+
+@pytest.mark.slow
+def test_a_bulb_whose_feet_slide_apart_takes_few_iterations():
+    result = run(fault("stalling-bulb"))
+    assert not said(result, "stable") and not said(result, "buckled")
+    assert result.history["newton_iterations"][1:].mean() <= 20
+
+
+@pytest.mark.slow
+def test_a_lubricated_cord_that_could_roll_is_not_unstable():
+    result = run(ge.load_case("seal").updated({"parameters.friction": 0, "output.every": 0}))
+    assert not result.info["notes"] and abs(result.history["top_ux"]).max() < 1e-6
+    assert result.history["newton_iterations"][1:].mean() <= 20

@@ -15,8 +15,7 @@ class Inertia(Term):
         sweep.launch(
             block.program(_FILE),
             "inertia_flux",
-            density=block.material.density,
-            da_dx=inputs.da_dx,
+            **self._resistance(sweep, inputs),
             change=sweep.vector(inputs.change[0]),
             momentum=sweep.integrand(block.velocity),
         )
@@ -25,8 +24,7 @@ class Inertia(Term):
         sweep.launch(
             sweep.block.program(_FILE),
             "inertia_tangent",
-            density=sweep.block.material.density,
-            da_dx=sweep.inputs.da_dx,
+            **self._resistance(sweep, sweep.inputs),
             items=sweep.items,
             coefficients=sweep.coefficients,
         )
@@ -44,3 +42,11 @@ class Inertia(Term):
                 batches=block.count,
                 totals=integrals.table(block.count, ("kinetic", "Lx", "Ly", "Lz", "Jx", "Jy", "Jz")),
             )
+
+    def _resistance(self, sweep: Sweep, inputs: Inputs) -> dict[str, float]:
+        return {
+            "density": sweep.block.material.density,
+            "da_dx": inputs.da_dx,
+            "shear_modulus": float(self.model.scales.shear_modulus[self.model.material_of(sweep.block)]),
+            "damping": inputs.damping,
+        }

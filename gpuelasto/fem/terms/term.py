@@ -35,6 +35,11 @@ class Term:
     def __init__(self, model: Discretisation) -> None:
         self.model = model
 
+    @property
+    def round_off(self) -> float:
+        """What it may leave in a residual, as a share of the size of the terms that cancel there."""
+        return 0.0
+
     @classmethod
     def of(cls, model: Discretisation) -> Sequence[Self]:
         """The terms of this kind that the problem has."""

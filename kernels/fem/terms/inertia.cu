@@ -1,16 +1,17 @@
 // The inertial force ρ a, with a = da_dx · (x − base), and the kinetic energy and the momenta.
+// A static descent is damped in proportion to the shear modulus instead, so that no density decides its way.
 #include "fem/blocks/point.cuh"
 
-KERNEL(inertia_flux, int first, In<Real> geometry, double density, double da_dx, In<Real> change,
-       Out<Real> momentum) {
-  FOR_POINTS(point) point.add_force(momentum, Real(density * da_dx) * point.vector(change));
+KERNEL(inertia_flux, int first, In<Real> geometry, double density, double da_dx, double shear_modulus, double damping,
+       In<Real> change, Out<Real> momentum) {
+  FOR_POINTS(point) point.add_force(momentum, Real(density * da_dx + shear_modulus * damping) * point.vector(change));
 }
 
 // Adds to the value–value pair, the first of the `items` of A's coefficients.
-KERNEL(inertia_tangent, int first, In<Real> geometry, double density, double da_dx, int items,
-       Out<Real> coefficients) {
+KERNEL(inertia_tangent, int first, In<Real> geometry, double density, double da_dx, double shear_modulus,
+       double damping, int items, Out<Real> coefficients) {
   FOR_POINTS(point) {
-    const Real mass = density * da_dx * point.volume() * square(point.velocity_scale());
+    const Real mass = (density * da_dx + shear_modulus * damping) * point.volume() * square(point.velocity_scale());
     FOR(i, 3) point.in(coefficients, items)[4 * i] += mass;
   }
 }
