@@ -266,4 +266,5 @@ def test_a_version_1_folder_opens_and_resumes(tmp_path):
     unbroken = ge.run(folder / "case.toml", backend="cpu", threads=1)
     # The folder keeps the columns that it began with.
     unbroken.history = {name: unbroken.history[name] for name in resumed.history}
-    assert_same_run(resumed, unbroken, tolerance=1e-9)
+    # Its two frames up to step 2 stay as they were written, with the stress of each point itself.
+    assert_same_run(resumed, unbroken, tolerance=1e-9, first_frame=2)
