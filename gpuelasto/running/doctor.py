@@ -14,6 +14,7 @@ from ..diagnostics.probes import Probes
 from ..diagnostics.sampling import FieldSampler
 from ..errors import GpuelastoError
 from ..fem.material_point import respond
+from ..solvers.contact_model import ContactModel
 from ..stepping import Stepper
 from ..version import __version__
 
@@ -90,6 +91,8 @@ def exercise(backend: Backend, case: Case) -> dict[str, float | int]:
     stepper.start()
     row = stepper.advance()
     stepper.linear.is_surely_definite(stepper.model.layout.zeros(), stepper.model.layout.zeros(), 0.1)
+    if contact := ContactModel.of(stepper.residual):
+        contact.stick()  # as the test of stability has it
     FieldSampler(stepper.model, stepper.fields).sample(["cauchy_stress"])
     Probes(stepper.model, stepper.fields).read()
     strains = 0.1 * np.random.default_rng(0).normal(size=(2, 8, 3, 3))
