@@ -1,10 +1,12 @@
-"""Prints the figures on contact in docs/verification.md: all, or those named of hertz, bounces and slope."""
+"""Prints the figures on contact in docs/verification.md: all, or those named of the studies below."""
 
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+
+from gpuelasto import load_case
 
 TESTS = Path(__file__).parent.parent / "tests"
 sys.path[:0] = [str(TESTS / folder) for folder in (".", "cells", "physics")]
@@ -63,8 +65,17 @@ def slope(_: Path) -> None:
         )
 
 
+def confined(_: Path) -> None:
+    """The default stiffness against a given one that is far higher."""
+    for name, column in (("soft-piston", "piston_fz"), ("thin-pad", "top_fz")):
+        case = load_case(TESTS / "faults" / f"{name}.toml")
+        stiff = case.updated({f"contact.{k}.stiffness": 1e9 for k in range(len(case.contact))})
+        found, rigid = (history(each)[column][-1] for each in (case, stiff))
+        print(f"{name}: force {found:.6g}, and {rigid:.6g} at a stiffness of 1e9")
+
+
 if __name__ == "__main__":
-    for study in (hertz, bounces, slope):
+    for study in (hertz, bounces, slope, confined):
         if study.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as folder:
                 study(Path(folder))

@@ -18,7 +18,7 @@ from ..fem.nodal_forces import NodalForces
 from ..fem.terms.contact import Contact
 from .residual import Residual
 
-_CONFINED = 0.1  # of the least true residual, left by a correction that the mild norm speaks against
+_CONFINED = 0.005  # of the least true residual, left by a correction that the mild norm speaks against
 _SETTLED = 0.01  # of the largest mild norm, below which friction follows the pressure again
 
 

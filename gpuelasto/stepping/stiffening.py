@@ -1,6 +1,7 @@
 """Raises the stiffness of contacts that were given none, until their forces are those of rigid contact.
 
-A step whose contact was too soft is taken again. The stiffness never falls.
+A contact that is getting soft is stiffened for the next step, and a step that was too soft is taken again.
+The stiffness never falls.
 """
 
 from collections.abc import Callable, Mapping
@@ -18,7 +19,8 @@ from .step_solver import StepSolver
 
 # Errors of a force.
 _PROMISED = 0.01
-_ALLOWED = 0.003  # the estimate is a mean over the step, and half the error at its end if the body stiffens
+_ALLOWED = 0.005  # the estimate is a mean over the step, and half the error at its end if the body stiffens
+_NOTABLE = 0.002  # enough to stiffen the next step, which spares it a repeat
 _AIMED_AT = 0.001
 _AIMED_AT_IN_DYNAMICS = 0.0001  # a force rattles there, and a small delay changes it much
 
@@ -108,14 +110,13 @@ class Stiffening:
     def _repeat_until_stiff(
         self, take_with: Callable[[np.ndarray], Outcome], estimate: Callable[[Outcome], Estimate]
     ) -> tuple[Outcome, Estimate]:
-        factors = np.array([term.factor for term in self._terms])
+        last_factors = np.array([term.factor for term in self._terms])
+        factors = self._raised(last_factors, self._last.errors, _NOTABLE)
         outcome = take_with(factors)
         found = estimate(outcome)
-        understated = self._growth(found)
+        understated = self._growth(self._last.errors * last_factors / factors, found.errors)
         for _ in range(_MOST_REPEATS):
-            wanted = np.minimum(
-                factors * _rises(understated * found.errors, self._aim), self._largest_factors
-            )
+            wanted = self._raised(factors, understated * found.errors, _ALLOWED)
             if (wanted == factors).all():
                 break
             try:
@@ -131,12 +132,21 @@ class Stiffening:
             understated = _understatement(softer, found) if self._is_static else 1.0
         return outcome, found
 
-    def _growth(self, found: Estimate) -> float:
+    def _raised(self, factors: np.ndarray, errors: np.ndarray, allowed: float) -> np.ndarray:
+        """So that each contact that touches has an equal part of the error aimed at.
+
+        The rises are powers of two, so that round-off does not decide them.
+        """
+        if errors.sum() <= allowed:
+            return factors
+        least = np.maximum(errors * np.count_nonzero(errors) / self._aim, 1.0)
+        return np.minimum(factors * 2 ** np.ceil(np.log2(least)), self._largest_factors)
+
+    def _growth(self, last_errors: np.ndarray, errors: np.ndarray) -> float:
         """A body that has stiffened since the last step is stiffer at this one's end than its mean shows."""
-        last = self._last.errors.sum()
-        if not (self._is_static and last):
+        if not (self._is_static and last_errors.any()):
             return 1.0
-        return float(np.clip(found.errors.sum() / last, 1, _MOST_GROWTH))
+        return float(np.clip(errors.sum() / last_errors.sum(), 1, _MOST_GROWTH))
 
     def _warn_if_soft(self, time: float, outcome: Outcome) -> None:
         """Only of prescribed motions: where loads are given instead, they set the forces."""
@@ -154,17 +164,6 @@ class Stiffening:
             f"At t = {time:g}, the body is so deep in {term.contact.described} that a force which comes "
             f"from a prescribed motion may be {errors.sum() / (1 + errors.sum()):.0%} too small. {mend}"
         )
-
-
-def _rises(errors: np.ndarray, aim: float) -> np.ndarray:
-    """Of each stiffness, so that each contact that touches has an equal part of the error aimed at.
-
-    They are powers of two, so that round-off does not decide them.
-    """
-    if errors.sum() <= _ALLOWED:
-        return np.ones(len(errors))
-    least = np.maximum(errors * np.count_nonzero(errors) / aim, 1.0)
-    return 2 ** np.ceil(np.log2(least))
 
 
 def _understatement(soft: Estimate, stiff: Estimate) -> float:
