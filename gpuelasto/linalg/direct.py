@@ -75,7 +75,8 @@ class Factorisation:
         penalties = weights[self._tie_of] * self._tie_products
         added = np.append(penalties, -shift * diagonal[self._pressures] * self._pressure_shares)
         self._entries[-len(added) :] = added
-        for factors in self._solver.factorise(self._entries, diagonal, find_inertia):
+        velocities = self._ties.shape[1]
+        for factors in self._solver.factorise(self._entries, diagonal, find_inertia, velocities):
             self._substitution.store(*factors)
             if self._space.ranks.size == 1:  # Several ranks have different numbers of fronts.
                 beat()

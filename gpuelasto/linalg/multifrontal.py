@@ -15,6 +15,11 @@ from .dissection import Dissection, Front
 
 _PIECE = 1 << 14  # indices that stay in the cache while they are used
 
+# While its border stands still, a few cells beside a held surface may leave a pressure undetermined. Eliminating
+# it would magnify round-off without bound. So such a front's pressures get a compliance, which GMRES undoes.
+_LOOSE_PRESSURE = 1e7  # on the diagonal of the scaled inverse
+_PRESSURE_SHIFT = 1e-5
+
 
 class Multifrontal:
     """For a matrix of which this rank has the entries at (`rows`, `columns`), all within its elements.
@@ -59,13 +64,17 @@ class Multifrontal:
         self._targets = np.empty(max(_PIECE, int(border.max())), np.int64)
 
     def factorise(
-        self, values: np.ndarray, diagonal: np.ndarray, count_negative: bool = False
+        self,
+        values: np.ndarray,
+        diagonal: np.ndarray,
+        count_negative: bool = False,
+        first_pressure: float = np.inf,
     ) -> Iterator[tuple[Front, np.ndarray, np.ndarray, np.ndarray]]:
         """Each front with −F₂₁ G, G = F₁₁⁻¹ and −G F₁₂. Every rank must iterate to the end.
 
         A singular F₁₁ gives G = 0. Each is scaled by the rough global `diagonal`, so that no unit decides a
         pivot. `count_negative` fills `negative_pivots`, whose sum over the ranks is the number of a
-        symmetric matrix's negative eigenvalues (Sylvester).
+        symmetric matrix's negative eigenvalues (Sylvester). The unknowns from `first_pressure` on are pressures.
         """
         tree, self.negative_pivots = self._tree, 0
         # Powers of two round nothing.
@@ -87,9 +96,13 @@ class Multifrontal:
                 continue
             scale = scales[front.start : front.end]
             pivots = dense[:own, :own] * scale[:, None] * scale
+            inverse = _inverse(pivots)
+            pressures = np.flatnonzero(tree.order[front.start : front.end] >= first_pressure)
+            if len(front.border) and np.abs(inverse[pressures, pressures]).max(initial=0) > _LOOSE_PRESSURE:
+                pivots[pressures, pressures] -= _PRESSURE_SHIFT
+                inverse = _inverse(pivots)
             if count_negative:
                 self.negative_pivots += _negative_eigenvalues(pivots)
-            inverse = _inverse(pivots)
             inverse *= scale[:, None]
             inverse *= scale
             negated = -inverse

@@ -46,6 +46,8 @@ class LinearSolver:
         # A copy of the iterate that the preconditioner was built at. A resumed run builds the same one.
         self._kept = {"base_displacement": model.layout.velocity.zeros(), "unknown": model.layout.zeros()}
         self._kept |= {"earlier": model.layout.zeros()} if model.case.scheme.grad_div else {}
+        if any(penalty.is_on_bulk_law for penalty in model.scales.penalties):
+            self._kept["base"] = model.layout.zeros()  # That penalty reads the pressure's change.
         self._kept_data = {data: data.space.zeros() for data in self._form.step_data}
         self._held: dict[str, Array] = {}  # copies of both, which the next build leaves alone
         self._held_build = -1
@@ -212,8 +214,8 @@ class LinearSolver:
             if f"linear.{data.name}" in saved:  # what an earlier release did not save is as it was set up
                 data.space.scatter(data.values, saved[f"linear.{data.name}"])
         *factors, time, damping, has_earlier = saved["linear.built_at"].tolist()
-        kept = self._kept | ({} if has_earlier else {"earlier": None})
-        self._iterate = Iterate(Factors(*factors), time, base=None, damping=damping, **kept)
+        kept = {"base": None} | self._kept | ({} if has_earlier else {"earlier": None})
+        self._iterate = Iterate(Factors(*factors), time, damping=damping, **kept)
         self._build()
         self._staleness = Staleness(*saved["linear.staleness"].tolist())
         round_off, largest = np.asarray(saved.get("linear.tuning", [0.0, 0.0])).tolist()

@@ -81,9 +81,8 @@ class Newton:
             return True
         mild_norm = contact.try_model(iterate, share)
         may_lag = not attempt.cautious and len(policy.residual_norms) <= 2
-        if not (
-            policy.allows_mild(mild_norm, share) or contact.excuses_rise(norm, policy.residual_norms, may_lag)
-        ):
+        is_allowed = policy.allows_mild(mild_norm, norm, share)
+        if not (is_allowed or contact.excuses_rise(norm, policy.residual_norms, may_lag)):
             return False
         policy.note_mild(mild_norm)
         contact.keep()

@@ -100,9 +100,11 @@ class Policy:
             self._since_least = 0
         self.mild_norms.append(norm)
 
-    def allows_mild(self, norm: float, share: float) -> bool:
+    def allows_mild(self, norm: float, true_norm: float, share: float) -> bool:
         """Damping breaks the cycles of points that touch, stick and let go in turn."""
         is_bold = not self._attempt.cautious
+        if is_bold and _is_clear(norm, true_norm):
+            return True
         lately = max(self.mild_norms[-limit.CONTACT_MEMORY if is_bold else -1 :])
         is_early = is_bold and self._corrections < limit.CONTACT_MEMORY
         bound = lately * (limit.EARLY_RISE if is_early else 1 - limit.CONTACT_DECREASE * share)
@@ -180,6 +182,8 @@ class Policy:
         patience = limit.PATIENCE_IF_SPLIT if attempt.can_split else limit.PATIENCE
         if self._since_least > patience + self._has_contact * limit.PATIENCE_FOR_CONTACT:
             raise NotConverged("its residual kept growing")
+        if attempt.can_split and self._is_static and self._is_astray():
+            raise NotConverged("its residual kept growing")
         is_watched = (
             attempt.can_split and attempt.cautious and self._corrections > lately and not self._has_contact
         )
@@ -190,6 +194,13 @@ class Policy:
                 f"its residual was still {self.norm / self._reference:.1e} of the first "
                 f"after {self._corrections} iterations"
             )
+
+    def _is_astray(self) -> bool:
+        """Whether contact has kept the last few iterates far worse than the first."""
+        mild = self.mild_norms
+        if len(mild) <= limit.CONTACT_MEMORY or self._is_noise or _is_clear(mild[-1], self.norm):
+            return False
+        return min(mild[-limit.CONTACT_MEMORY :]) > limit.ASTRAY * mild[0]
 
     def _amplified(self, contraction: float) -> float:
         """A large bulk viscosity dominates the residual, and hides the error in the body's soft modes."""
@@ -202,3 +213,8 @@ class Policy:
 
     def _solvable(self, tolerance: float) -> float:
         return max(tolerance, limit.SEALED) if self._residual.sealed else tolerance
+
+
+def _is_clear(mild_norm: float, true_norm: float) -> bool:
+    """Whether contact has no part in a residual. A slender body may then raise it for a while, as it turns."""
+    return math.isclose(mild_norm, true_norm, rel_tol=1e-9)

@@ -20,6 +20,7 @@ STALL = 0.5  # reduction at which a linear solve has given no correction
 PATIENCE_FOR_CONTACT = 7  # more, as the residual says little until it is known which points touch and stick
 CONTACT_MEMORY, CONTACT_DECREASE = 3, 0.2  # a correction must beat the worst of so many mild norms by this
 EARLY_RISE = 2.0  # that the first of them may make instead, while they find the points that touch
+ASTRAY = 3.0  # times the first mild norm. A try that stays above that is dearer than a new one.
 CONTACT_FOUND = 0.1  # of the first mild norm
 LEAST_CONTACT_SHARE = 0.125  # of a correction, which is taken in any case, as it may have to cross a kink
 

@@ -79,6 +79,7 @@ class Statics:
             works.append(plain.request_dot(force, increment))
         self._model.vectors.combine(self._mean_rate, 0.5, start.solved, 0.5, solution.unknown)()
         of_step = self._form.request_step(replace(solution, base=start.solved, mean_rate=self._mean_rate))
+        size_of_rate = self._residual.norms.solution.request_norm(solution.unknown)
         size_of_forces = plain.request_norm(end.arrays["force"])
 
         after, integrals, (first, last, *of_loads) = reached(), of_step(), [each() for each in works]
@@ -92,6 +93,8 @@ class Statics:
         trapezoidal, work = trapezoidal + supplied, work + supplied
         noise = 1e-6 * abs(after.potential) + 1e-18 * after.volume * self._model.scales.shear_modulus.max()
         noise += 1e-12 * self._model.mesh.size * size_of_forces()
+        # A body that is carried along without stress has forces of round-off alone.
+        noise += step * size_of_rate() * (10 * self._policy.norm + 1e-13 * self._residual.size_of_terms())
         stored = after.potential - before.potential
         return Balance(trapezoidal, work, spread, stored, step * integrals["power"], noise, integrals)
 

@@ -19,25 +19,32 @@ class Travel:
         names = [each.name for each in constraints] + [each.name for each in contacts]
         self.columns = [f"{name}_d{axis}" for name in names for axis in "xyz"]
         self._motions = [part for each in contacts for part in each.obstacle.displacement]
-        self._means = None
+        self._model = model
+        self._terms = None
         if constraints:
             nodes, weights = zip(*(_weights_of_mean(problem, each) for each in constraints), strict=True)
-            owners = np.repeat(np.arange(len(constraints)), [len(each) for each in nodes])
-            self._means = Functionals(
+            # Each mean is the sum of one row of a table, which a GPU's threads share.
+            length = max(map(len, nodes))
+            places = np.concatenate([3 * k * length + np.arange(len(each)) for k, each in enumerate(nodes)])
+            self._terms = Functionals(
                 model.layout.velocity,
-                3 * len(constraints),
-                3 * owners[:, None] + np.arange(3),
+                3 * len(constraints) * length,
+                places[:, None] + length * np.arange(3),
                 3 * np.concatenate(nodes, dtype=np.int64)[:, None] + np.arange(3),
                 np.concatenate(weights)[:, None],
             )
+            self._means = model.backend.zeros(3 * len(constraints))
+            self._add_up = model.vectors.reduce_rows(self._means, self._terms.share, length)
 
     def request(self, displacement: Array, time: float) -> Later[np.ndarray]:
         """The values of the `columns`. Every rank must read them."""
         of_obstacles = np.array([part.evaluate(t=time) for part in self._motions])
-        if not self._means:
+        if not self._terms:
             return lambda: of_obstacles
-        means = self._means.request(displacement)
-        return lambda: np.append(means(), of_obstacles)
+        self._terms.evaluate(displacement)
+        self._add_up()
+        mine = self._model.backend.request(self._means)
+        return lambda: np.append(self._model.ranks.sum(mine()), of_obstacles)
 
 
 def _weights_of_mean(problem: Problem, constraint: BoundConstraint) -> tuple[np.ndarray, np.ndarray]:

@@ -133,9 +133,7 @@ def test_an_impact_that_stiffens_its_obstacle_keeps_its_energy():
 
 @pytest.mark.parametrize("linear", ["auto", "amg"])
 def test_a_stiffened_run_resumes_bit_for_bit(tmp_path, linear):
-    case = filling_dynamically(0.01, solver={"linear": linear}).updated(
-        {"time.end": 22, "scheme.volume_penalty": 0}
-    )
+    case = filling_dynamically(0.01, solver={"linear": linear}).updated({"time.end": 22})
     unbroken = history(case)
     run(case, output=tmp_path, steps=20)
     resumed = history(case, output=tmp_path, resume=True)

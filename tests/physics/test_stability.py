@@ -179,3 +179,9 @@ def test_a_lubricated_cord_that_could_roll_is_not_unstable():
     result = run(ge.load_case("seal").updated({"parameters.friction": 0, "output.every": 0}))
     assert not result.info["notes"] and abs(result.history["top_ux"]).max() < 1e-6
     assert result.history["newton_iterations"][1:].mean() <= 20
+
+
+def test_a_body_that_is_carried_along_without_stress_does_not_snap():
+    grip = {"where": "Z == 1", "displacement": [0, 0, "3*max(t - 1, 0)"]}
+    result = run(block(constraint=[grip], scheme=STATIC, time={"step": 1, "end": 4}))
+    assert not result.info["notes"] and result.history["substeps"].max() == 1
