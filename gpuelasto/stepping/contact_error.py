@@ -12,7 +12,7 @@ import numpy as np
 
 from ..fem.integrals import Integrals
 from ..fem.iterate import AT_REST, Iterate
-from ..fem.terms.contact import Contact, Yielding
+from ..fem.terms.contact import Contact
 from ..fem.weak_form import Totals
 from ..linalg.extent import Extents
 from .advance import Outcome
@@ -26,6 +26,27 @@ _LARGEST_ERROR = 1e9  # that of a body which cannot give way at all
 _LEAST_CHANGE_IN_STATICS = 1e-3
 _LEAST_CHANGE_IN_DYNAMICS = 0.5
 _LEAST_CHANGE_BY_WAY = 0.1
+
+
+class Yielding(NamedTuple):
+    """By contact, how its springs give way to the forces of a step."""
+
+    force: np.ndarray  # the integral of the pressure
+    direction: np.ndarray  # along which most of it acts
+    energy: np.ndarray  # of the springs of pressure and of friction
+    depth: np.ndarray  # by which the springs are pressed in: a mean, weighted by the pressure
+    recess: np.ndarray  # the same mean of the depth that no spring feels
+
+    @classmethod
+    def of(cls, totals: np.ndarray) -> "Yielding":
+        """From the totals of `contact_yield` in contact.cu, a row for each contact."""
+        pressed, sheared, recessed = totals[:, :3].T
+        forces, directions = np.linalg.eigh(totals[:, 3:].reshape(-1, 3, 3))
+        force = forces.sum(axis=1)
+        per_force = np.divide(1, force, out=np.zeros(len(force)), where=force > 0)
+        return cls(
+            force, directions[:, :, -1], pressed + sheared, 2 * pressed * per_force, recessed * per_force
+        )
 
 
 class Start(NamedTuple):
@@ -66,9 +87,9 @@ class ContactError:
         integrals = self._integrals(
             Iterate(AT_REST, end, reached.displacement, reached.values, reached.values)
         )
-        by_contact = [term.yielding(integrals) for term in self._terms]
+        totals = np.array([term.yielding(integrals) for term in self._terms])
         # Ranks on unlike processors must not come to different stiffnesses.
-        springs = self._ranks.broadcast(Yielding(*map(np.array, zip(*by_contact, strict=True))))
+        springs = self._ranks.broadcast(Yielding.of(totals))
         is_touching = springs.depth > self._round_off
         errors = np.zeros(len(self._terms))
         if is_touching.any():

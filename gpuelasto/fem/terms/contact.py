@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,16 +25,6 @@ _SPRING_ITEMS, STATE_ITEMS, _COURSE_ITEMS, _MODEL_ITEMS = 2, 4, 6, 17  # as in t
 _SETTINGS = 9
 _YIELD_TOTALS = 12  # of its `contact_yield`
 _FRICTION_SHARE = 0.1  # of the stiffness, for the elastic slip
-
-
-class Yielding(NamedTuple):
-    """How a contact's springs give way to the forces of a step."""
-
-    force: float  # the integral of the pressure
-    direction: np.ndarray  # along which most of it acts
-    energy: float  # of the springs of pressure and of friction
-    depth: float  # by which the springs are pressed in: a mean, weighted by the pressure
-    recess: float  # the same mean of the depth that no spring feels
 
 
 class Contact(Term):
@@ -268,14 +258,9 @@ class Contact(Term):
                 self._bind("contact_yield", batches=faces.count, totals=totals, **arguments)
             )
 
-    def yielding(self, integrals: Mapping[str, float]) -> Yielding:
-        pressed, sheared, recessed, *tensor = (integrals[name] for name in self._yield_totals())
-        forces, directions = np.linalg.eigh(np.reshape(tensor, (3, 3)))
-        force = float(forces.sum())
-        per_force = 1 / force if force else 0.0
-        return Yielding(
-            force, directions[:, -1], pressed + sheared, 2 * pressed * per_force, recessed * per_force
-        )
+    def yielding(self, integrals: Mapping[str, float]) -> list[float]:
+        """The totals of `contact_yield`."""
+        return [integrals[name] for name in self._yield_totals()]
 
     def _measure_end(self, integrals: Integrals, energy: str | None, gaps: Sequence[str | None]) -> None:
         if faces := self._faces:
