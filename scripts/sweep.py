@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 
 from ordinary_jobs.job import Job
@@ -32,12 +33,13 @@ def silence_notes() -> None:
     logging.getLogger("gpuelasto").setLevel(logging.ERROR)
 
 
-def examine_all(jobs: Sequence[Job], processes: int) -> Iterator[Verdict]:
+def examine_all(jobs: Sequence[Job], processes: int, seconds: float) -> Iterator[Verdict]:
+    examine_in_time = partial(examine, seconds=seconds)
     if processes == 1:
-        yield from map(examine, jobs)
+        yield from map(examine_in_time, jobs)
         return
     with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), silence_notes) as pool:
-        yield from pool.map(examine, jobs)
+        yield from pool.map(examine_in_time, jobs)
 
 
 def write_cases(job: Job, folder: Path) -> None:
@@ -57,6 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("names", nargs="*", help="jobs, or patterns such as 'tube-*.wedges.*' (default: all)")
     parser.add_argument("--slice", type=parse_slice, default=slice(None), help="of those jobs, such as ::10")
     parser.add_argument("--processes", type=int, default=1, help="each has one thread (default: 1)")
+    parser.add_argument("--seconds", type=float, default=60, help="the most for a run (default: 60; 0: any)")
     parser.add_argument("--results", type=Path, help="a file of verdicts; the jobs in it are not run again")
     parser.add_argument("--retry", action="store_true", help="run again those in the file that failed")
     parser.add_argument("--list", action="store_true", help="print the jobs' names, and run nothing")
@@ -64,6 +67,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     if options.processes < 1:
         parser.error("--processes must be 1 or more.")
+    if not 0 <= options.seconds < 1e6:
+        parser.error("--seconds must be from 0 to a million.")
     if options.retry and not options.results:
         parser.error("--retry needs the --results of an earlier sweep.")
 
@@ -96,7 +101,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in names:
         if name not in due and verdicts[name].faults:
             print(describe(verdicts[name]))
-    for verdict in examine_all([by_name[name] for name in due], options.processes):
+    for verdict in examine_all([by_name[name] for name in due], options.processes, options.seconds):
         verdicts[verdict.name] = verdict
         if options.results:
             write_verdicts(options.results, verdicts.values())

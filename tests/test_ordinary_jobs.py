@@ -76,6 +76,15 @@ def test_a_run_that_fails_is_caught(tmp_path):
     assert list(faults(broken, [run_on_mesh(broken, 0, tmp_path)])) == ["finish"]
 
 
+def test_a_run_that_never_ends_is_given_up(tmp_path, monkeypatch):
+    def spin(*arguments, **options):
+        while True:
+            pass
+
+    monkeypatch.setattr(ge, "run", spin)
+    assert "had not ended" in run_on_mesh(pose(JOBS[PULLED]), 0, tmp_path, seconds=0.05).failure
+
+
 @pytest.mark.parametrize(
     ("errors", "last", "missed"),
     [

@@ -1,9 +1,11 @@
 """Runs a job, and judges it. The criteria come from the theory, and none from a measurement."""
 
 import re
+import signal
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -55,17 +57,18 @@ class Verdict:
     faults: dict[str, list[str]]
 
 
-def examine(job: Job) -> Verdict:
+def examine(job: Job, seconds: float = 0) -> Verdict:
+    """A run that takes more than `seconds` of processor time counts as unfinished. 0 sets no limit."""
     posed = pose(job)
     with tempfile.TemporaryDirectory() as folder:
-        runs = [run_on_mesh(posed, level, Path(folder)) for level in range(len(posed.meshes))]
+        runs = [run_on_mesh(posed, level, Path(folder), seconds) for level in range(len(posed.meshes))]
     return Verdict(job.name, runs, error_limit(posed, runs), faults(posed, runs))
 
 
-def run_on_mesh(posed: Posed, level: int, folder: Path) -> Run:
+def run_on_mesh(posed: Posed, level: int, folder: Path, seconds: float = 0) -> Run:
     tables = posed.case(level, folder)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with _time_limit(seconds), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RuntimeWarning)
             result = ge.run(ge.Case(**tables), threads=1)
     except Exception as error:  # a crash is a finding too, and must not end the sweep
@@ -86,6 +89,22 @@ def run_on_mesh(posed: Posed, level: int, folder: Path) -> Run:
         steps=int(history["substeps"].sum()),
         newton_iterations=int(history["newton_iterations"].sum()),
     )
+
+
+@contextmanager
+def _time_limit(seconds: float) -> Iterator[None]:
+    """The compiler is another process, so its time does not count."""
+
+    def give_up(*_: object) -> None:
+        raise TimeoutError(f"The run had not ended after {seconds:g} s of processor time.")
+
+    earlier = signal.signal(signal.SIGVTALRM, give_up)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, earlier)
 
 
 def _final_value(result: ge.Result, name: str, answer: float) -> float:
