@@ -1,8 +1,30 @@
 """Gives back the memory of a run that has ended."""
 
 import gc
+import itertools
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+_RUNS_A_WHOLE_SEARCH = 10
+_runs = itertools.count(1)
+
+
+@contextmanager
+def older_objects_set_aside() -> Iterator[None]:
+    """Keeps the collector to what a run makes. Searching all else would take longer than a small run does.
+
+    Every few runs it sees everything, or the caller's own garbage would pile up. On a GPU it always does,
+    since an earlier run's arrays may hold memory that this one needs.
+    """
+    if next(_runs) % _RUNS_A_WHOLE_SEARCH == 0 or gc.get_freeze_count() or "cupy" in sys.modules:
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def release_garbage() -> None:

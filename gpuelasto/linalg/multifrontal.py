@@ -15,8 +15,8 @@ from .dissection import Dissection, Front
 
 _PIECE = 1 << 14  # indices that stay in the cache while they are used
 
-# While its border stands still, a few cells beside a held surface may leave a pressure undetermined. Eliminating
-# it would magnify round-off without bound. So such a front's pressures get a compliance, which GMRES undoes.
+# While its border stands still, a few cells beside a held surface may leave a pressure undetermined.
+# Eliminating it would magnify round-off without bound. So the front's pressures then get a compliance.
 _LOOSE_PRESSURE = 1e7  # on the diagonal of the scaled inverse
 _PRESSURE_SHIFT = 1e-5
 
@@ -74,7 +74,9 @@ class Multifrontal:
 
         A singular F₁₁ gives G = 0. Each is scaled by the rough global `diagonal`, so that no unit decides a
         pivot. `count_negative` fills `negative_pivots`, whose sum over the ranks is the number of a
-        symmetric matrix's negative eigenvalues (Sylvester). The unknowns from `first_pressure` on are pressures.
+        symmetric matrix's negative eigenvalues (Sylvester).
+
+        The unknowns from `first_pressure` on are pressures.
         """
         tree, self.negative_pivots = self._tree, 0
         # Powers of two round nothing.

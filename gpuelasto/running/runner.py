@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..backend import choose_gpu_before_mpi
 from ..backend.heartbeat import Abandoned, Listener, listening
+from ..backend.releasing import older_objects_set_aside
 from ..errors import GpuelastoError, InputError, SolveError
 from ..output.checkpoint import Arrays, Checkpoint
 from ..output.folder import Folder
@@ -53,18 +54,19 @@ def run(
     choose_gpu_before_mpi(backend)
     began, shown = clock.perf_counter(), choose_progress(progress and world().is_root)
     engine = None
-    try:
-        with failing_together(), ExitStack() as held:
-            folder = None if output is None else Folder(Path(output))
-            engine = Engine(case, backend, threads, shown, folder.name if folder and resume else None)
-            job = _Job(engine, steps, shown, held, began)
-            result = job.in_folder(folder, resume, overwrite) if folder else job.in_memory()
-    except GpuelastoError as error:
-        drop_tracebacks(error)
-        raise
-    finally:
-        if engine:
-            engine.close()
+    with older_objects_set_aside():
+        try:
+            with failing_together(), ExitStack() as held:
+                folder = None if output is None else Folder(Path(output))
+                engine = Engine(case, backend, threads, shown, folder.name if folder and resume else None)
+                job = _Job(engine, steps, shown, held, began)
+                result = job.in_folder(folder, resume, overwrite) if folder else job.in_memory()
+        except GpuelastoError as error:
+            drop_tracebacks(error)
+            raise
+        finally:
+            if engine:
+                engine.close()
     job.stop.pass_on()
     return result
 

@@ -17,6 +17,7 @@ from ..linalg.early_sum import EarlySum
 from ..linalg.fgmres import Convergence, Fgmres
 from . import thresholds as limit
 from .factorised import FactorisedPreconditioner
+from .overrun import Overrun
 from .preconditioner import BlockPreconditioner
 from .residual import Residual
 from .smoothers import ElementSmoothers, NodalSmoothers, Smoothers, TileSmoothers
@@ -57,6 +58,7 @@ class LinearSolver:
         self._chosen = Strategy.choose(
             model.problem, model.scales, nominal, is_axial, model.backend.speed_over_host
         )
+        self._overrun = Overrun(model.mesh, model.backend.speed_over_host)
         self._allocate(self._chosen)
 
     @staticmethod
@@ -76,7 +78,9 @@ class LinearSolver:
 
     def linearise(self, iterate: Iterate, is_suspect: bool = False) -> None:
         """Assembles the tangent for the solves that follow. The last `is_suspect` if it served poorly."""
-        if self._round_off() > (limit.SUSPECT_ERROR if is_suspect else limit.HARMFUL_ERROR):
+        if self._overrun.asks_for_factors and self.strategy.may_factorise and not self.strategy.factorise:
+            self._adopt(self.strategy.with_factors())
+        elif self._round_off() > (limit.SUSPECT_ERROR if is_suspect else limit.HARMFUL_ERROR):
             self.use_double_precision()
         elif is_suspect and self.strategy.reduced_rule:
             self._adopt(replace(self.strategy, reduced_rule=False))
@@ -112,6 +116,8 @@ class LinearSolver:
             self._build(is_assembled and self.strategy.factorise and self._built_at is not None)
             if self._cavities:
                 self._cavities.find_responses(self.precondition)
+        if may_strengthen:
+            self._overrun.note_solve(result.iterations, is_assembled)
         if self.strategy.round_off and rhs_norm and may_strengthen:
             size, unit = self._norms.solution.request_norm(solution), self.strategy.round_off / rhs_norm
             self._round_off = lambda: unit * size()
@@ -191,6 +197,7 @@ class LinearSolver:
         numbers = {
             "linear.strategies": np.array([astuple(self._chosen), astuple(self.strategy)], np.int8),
             "linear.built_at": np.array([*astuple(at.factors), at.time, at.damping, at.earlier is not None]),
+            "linear.overrun": np.array(self._overrun.iterations),
             "linear.staleness": np.array(astuple(self._staleness)),
         }
         return lambda: {
@@ -218,6 +225,7 @@ class LinearSolver:
         self._iterate = Iterate(Factors(*factors), time, damping=damping, **kept)
         self._build()
         self._staleness = Staleness(*saved["linear.staleness"].tolist())
+        self._overrun.iterations = float(saved.get("linear.overrun", 0))
         round_off, largest = np.asarray(saved.get("linear.tuning", [0.0, 0.0])).tolist()
         self._round_off = lambda: round_off
         if polynomial := self._preconditioner.polynomial:

@@ -30,6 +30,10 @@ class Newton:
         self._leaps = Leaps(residual) if self._contact and is_static else None
         self.floating = Floating(residual, loose) if loose else None
 
+    @property
+    def is_factorised(self) -> bool:
+        return self._linear.strategy.factorise
+
     def solve(self, iterate: Iterate, attempt: Attempt) -> None:
         """Corrects the iterate's `unknown` until it is the solution, or raises NotConverged."""
         beat()

@@ -216,5 +216,5 @@ class Policy:
 
 
 def _is_clear(mild_norm: float, true_norm: float) -> bool:
-    """Whether contact has no part in a residual. A slender body may then raise it for a while, as it turns."""
+    """Whether contact has no part in a residual. A slender body may then raise it as it turns."""
     return math.isclose(mild_norm, true_norm, rel_tol=1e-9)

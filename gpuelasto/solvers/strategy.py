@@ -51,6 +51,8 @@ class Strategy:
         is_bulky = scales.bulkiness(factors) > limit.LARGE_BULK_VISCOSITY
         slenderness = min(length.max(), mesh.size) / scales.thickness
         fill_that_pays = _fill_that_pays(tiles, mesh.is_nodal, is_stiff, slenderness, factors.da_dx == 0)
+        if problem.contacts and is_stiff:
+            fill_that_pays = max(fill_that_pays, limit.FILL_WITH_KEPT_FACTORS)
         is_faster = fill * speed_over_host < fill_that_pays
         factorise = bool(linear == "direct" or may_factorise and (is_bulky or is_faster))
 
@@ -105,10 +107,13 @@ class Strategy:
     def in_double(self) -> "Strategy":
         return replace(self, single_precision=False, matrix_free=False, reduced_rule=False)
 
+    def with_factors(self) -> "Strategy":
+        return replace(self.in_double(), factorise=True)
+
     def stronger(self) -> "Strategy | None":
         """What to try when this one does not converge."""
         if self.may_factorise and not self.factorise:
-            return replace(self.in_double(), factorise=True)
+            return self.with_factors()
         if self.single_precision:
             return self.in_double()
         strongest = replace(self, tiles=False, nodal=False, velocity_multigrid=True)

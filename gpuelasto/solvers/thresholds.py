@@ -51,11 +51,15 @@ WITH_FRESH_FACTORS = 2  # iterations of a solve
 
 # Choice of the preconditioner.
 # The first three are the non-zeros up to which a factorisation is faster.
-FILL_OF_A_SMALL_BODY = 4e6  # multigrid wins on the mount at 4.3e6, and ties on the tube at 6.6e6
-FILL_WITH_KEPT_FACTORS = 1e7  # a stiff body's factors serve many steps
+FILL_OF_A_SMALL_BODY = 2.5e6  # multigrid ties on a cube at 1.6e6, and wins on a wall of tetrahedra at 3.8e6
+FILL_WITH_KEPT_FACTORS = 1e7  # a stiff body's factors serve many steps, and contact slows multigrid
 FILL_WHERE_MULTIGRID_IS_SLOW = 6e7  # the fine propeller is still nine times faster
 SLENDER = 10.0  # length over thickness, from which multigrid is slow
 LARGEST_FILL = 2e8  # up to which it is tried at all
+# What factors cost on the CPU, in iterations of multigrid: to make, while an unknown has up to so many
+# non-zeros in them, and to solve with. Multigrid gives way once it has lost the time of a few factorisations.
+FACTORISING_COST, FILL_AN_UNKNOWN, FACTOR_SOLVE_COST = 50.0, 700.0, 10.0
+LOST_FACTORISATIONS = 4.0
 LARGE_BULK_VISCOSITY = 50.0  # over the rest of A, where no smoother copes
 STIFF_THICKNESS = 1 / 3  # a shear wave that runs further in half a step needs a coarse level,
 STIFF_ELEMENTS_WITH_TILES, STIFF_ELEMENTS = 4.0, 1.0  # as does one that crosses more elements

@@ -30,7 +30,7 @@ def explain(
     largest, node, _ = max(found)
     place = model.mesh.describe_node(node)
 
-    mends = _mends(case, failure, part[0], J_min)
+    mends = _mends(case, failure, part[0], J_min, solver.newton.is_factorised)
     if not all(loads_are_finite for *_, loads_are_finite in found):
         cause = f"A load is NaN or infinite near {place}."
         mends = ["a load whose expression is finite where the body goes"]
@@ -47,9 +47,9 @@ def explain(
     )
 
 
-def _mends(case: Case, failure: NotConverged, time: float, J_min: float) -> list[str]:
+def _mends(case: Case, failure: NotConverged, time: float, J_min: float, is_factorised: bool) -> list[str]:
     is_static = case.scheme.name == "static"
-    may_be_linear = isinstance(failure, LinearSolverStalled) and case.solver.linear != "direct"
+    may_be_linear = isinstance(failure, LinearSolverStalled) and not is_factorised
     applies = {
         # No step is short enough for what is there in full from the start.
         "loads and constraints that grow from 0 with t": is_static and time == 0,

@@ -65,3 +65,14 @@ def test_factors_are_kept_while_the_body_hardly_deforms(cpu):
     for _ in range(10):
         stepper.advance()
     assert stepper.linear.strategy.factorise and stepper.linear.builds == 1
+
+
+def test_multigrid_gives_way_to_factors_where_it_is_slow(monkeypatch):
+    """A thin pad between rough platens, of a size that is made to count as too large to factorise at first."""
+    for name in ("FILL_OF_A_SMALL_BODY", "FILL_WITH_KEPT_FACTORS", "FILL_WHERE_MULTIGRID_IS_SLOW"):
+        monkeypatch.setattr(f"gpuelasto.solvers.thresholds.{name}", 0)
+    simulation = ge.Simulation(fault("thin-pad"), backend="cpu", threads=1)
+    linear = simulation._engine.stepper.linear
+    assert not linear.strategy.factorise
+    next(state for state in simulation if state.step == 1)
+    assert linear.strategy.factorise
