@@ -1,5 +1,6 @@
 import pytest
 from reference import reference_case
+from small_cases import fault
 
 from gpuelasto.bench.iterations import solve_for_noise
 from gpuelasto.case import prepare
@@ -67,12 +68,16 @@ def test_factors_are_kept_while_the_body_hardly_deforms(cpu):
     assert stepper.linear.strategy.factorise and stepper.linear.builds == 1
 
 
-def test_multigrid_gives_way_to_factors_where_it_is_slow(monkeypatch):
-    """A thin pad between rough platens, of a size that is made to count as too large to factorise at first."""
+def test_multigrid_gives_way_to_factors_where_it_is_slow(cpu, monkeypatch):
+    """On a thin pad between rough platens, which is made to count as too large to factorise at first."""
     for name in ("FILL_OF_A_SMALL_BODY", "FILL_WITH_KEPT_FACTORS", "FILL_WHERE_MULTIGRID_IS_SLOW"):
         monkeypatch.setattr(f"gpuelasto.solvers.thresholds.{name}", 0)
-    simulation = ge.Simulation(fault("thin-pad"), backend="cpu", threads=1)
-    linear = simulation._engine.stepper.linear
-    assert not linear.strategy.factorise
-    next(state for state in simulation if state.step == 1)
-    assert linear.strategy.factorise
+    stepper = Stepper(prepare(fault("thin-pad")), cpu)
+    stepper.start()
+    assert not stepper.linear.strategy.factorise
+    stepper.advance()
+    assert stepper.linear.strategy.factorise
+
+
+def test_an_o_ring_is_factorised_from_the_start(cpu):
+    assert Stepper(prepare(fault("slow-o-ring")), cpu).linear.strategy.factorise
