@@ -287,7 +287,9 @@ class LinearSolver:
         self, solution: Array, rhs: Array, tolerance: float, rhs_norm: float | None, may_strengthen: bool
     ) -> Convergence | None:
         """None asks for a new preconditioner."""
-        is_fresh, factorise = self._staleness.solves == 0, self.strategy.factorise
+        factorise = self.strategy.factorise
+        # Factors that the test of stability made have served no solve, and yet belong to an earlier tangent.
+        is_fresh = self._staleness.solves == 0 and self._is_built_here
         most, enough = (
             limit.MOST_WITH_FRESH_FACTORS if factorise else limit.MOST_ITERATIONS,
             limit.USEFUL_REDUCTION,

@@ -103,7 +103,7 @@ class Policy:
     def allows_mild(self, norm: float, true_norm: float, share: float) -> bool:
         """Damping breaks the cycles of points that touch, stick and let go in turn."""
         is_bold = not self._attempt.cautious
-        if is_bold and _is_clear(norm, true_norm):
+        if is_bold and _is_clear(norm, true_norm) and _is_clear(self.mild_norms[-1], self.norm):
             return True
         lately = max(self.mild_norms[-limit.CONTACT_MEMORY if is_bold else -1 :])
         is_early = is_bold and self._corrections < limit.CONTACT_MEMORY
@@ -200,7 +200,8 @@ class Policy:
         mild = self.mild_norms
         if len(mild) <= limit.CONTACT_MEMORY or self._is_noise or _is_clear(mild[-1], self.norm):
             return False
-        return min(mild[-limit.CONTACT_MEMORY :]) > limit.ASTRAY * mild[0]
+        # A confined body's first correction rightly raises the norm many times.
+        return min(mild[-limit.CONTACT_MEMORY :]) > limit.ASTRAY * max(mild[:2])
 
     def _amplified(self, contraction: float) -> float:
         """A large bulk viscosity dominates the residual, and hides the error in the body's soft modes."""

@@ -51,6 +51,9 @@ SECTOR_USE = {
         f"contact_{name}": (0.2, 0.7)
         for name in ("begin", "force", "linearise", "model_force", "tangent", "advance", "step", "state")
     },
+    "contact_stiffen": (0.2, 0.7),
+    "contact_yield": (0.2, 0.7),
+    "partial_extents": (0.3, 0.9),  # a thread has a node's three components
     "support_force": (0.2, 0.7),
     "support_tangent": (0.35, 0.7),
     "support_totals": (0.2, 0.7),
