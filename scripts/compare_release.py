@@ -11,11 +11,12 @@ import subprocess
 import sys
 import tempfile
 
+MOUNT = {"scheme.volume_penalty": 10}  # which every release takes to mean the same
 COLUMN = {"mesh.subdivisions": [10, 10, 40]}
 # The example, its changes, and the steps taken.
 BENCHMARKS: dict[str, tuple[str, dict[str, object], int]] = {
-    "mount": ("rubber-mount", {"mesh.subdivisions": [8, 8, 16]}, 2),
-    "mount-4": ("rubber-mount", {"mesh.subdivisions": [4, 4, 8]}, 4),
+    "mount": ("rubber-mount", MOUNT | {"mesh.subdivisions": [8, 8, 16]}, 2),
+    "mount-4": ("rubber-mount", MOUNT | {"mesh.subdivisions": [4, 4, 8]}, 4),
     "column": ("twisting-column", COLUMN, 4),
     "column-p2": ("twisting-column", COLUMN | {"mesh.degree": 2}, 3),
     "column-3": ("twisting-column", {}, 40),

@@ -148,8 +148,8 @@ _BUCKLED = {
     False: "buckled. Nothing favours a side, so one was picked. A small sideways load would choose it.",
 }
 _BALANCED = (
-    "The body rests on too few points to be stable, and is left so balanced. A ball on a coarse mesh does. "
-    "Another body may roll or tip over, which a dynamic scheme would show."
+    "The body rests on too few points to be stable, and is left so balanced. A ball on a coarse mesh may. "
+    "Another body would roll or tip over, which a dynamic scheme would show."
 )
 _UNDECIDED = (
     "the equilibrium could not be shown to be stable, and no unstable mode was found either. A real body may "
