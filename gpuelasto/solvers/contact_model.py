@@ -25,7 +25,11 @@ _SETTLED = 0.01  # of the largest mild norm, below which friction follows the pr
 class ContactModel:
     def __init__(self, residual: Residual, terms: Sequence[Contact]) -> None:
         model, inputs = residual.model, residual.model.inputs()
-        self._residual, self._restart = residual, [step for term in terms for step in term.restart_model()]
+        self._residual = residual
+        self._restarts = {
+            is_repeat: [step for term in terms for step in term.restart_model(is_repeat)]
+            for is_repeat in (False, True)
+        }
         self._mild, self._stiff, self.rhs = (model.layout.zeros() for _ in range(3))
         self._keep = [step for term in terms for step in term.keep_model()]
         self._stick = [step for term in terms for step in term.stick_model()]
@@ -46,9 +50,9 @@ class ContactModel:
         terms = [term for term in residual.form.terms if isinstance(term, Contact)]
         return cls(residual, terms) if terms else None
 
-    def restart(self) -> None:
-        """From the forces of the last step."""
-        run_plan(self._restart + self._keep)
+    def restart(self, is_repeat: bool) -> None:
+        """From the forces of the last step, or of the last solution of this one."""
+        run_plan(self._restarts[is_repeat] + self._keep)
         self._largest_mild_norm = 0.0
         self._lag(False)
 

@@ -42,7 +42,7 @@ class Newton:
         if not math.isfinite(policy.norm):
             raise Inadmissible("its first guess was not admissible")
         if self._contact:
-            self._contact.restart()
+            self._contact.restart(attempt.is_repeat)
         if self._leaps:
             self._leaps.forget()
         if attempt.jump is not None:
@@ -136,9 +136,8 @@ class Newton:
         if (norm := self._leaps.cut_short(iterate, self._earlier, self._correction)) is None:
             return False
         self.policy.note_shortened(norm)
-        self._update_contact(
-            iterate
-        )  # as after a whole correction, so that a slip which has turned back sticks
+        # As after a whole correction, so that a slip which has turned back sticks.
+        self._update_contact(iterate)
         return True
 
     def _follow_constraints(self, iterate: Iterate, attempt: Attempt) -> None:

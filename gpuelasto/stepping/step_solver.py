@@ -28,6 +28,8 @@ class StepSolver:
         )
         self._prescribed, self._lacking, self._jump = (layout.zeros() for _ in range(3))
         self._prescribed_time: float | None = None
+        self._last_begun: tuple[float, float] | None = None  # its time and length
+        self._to_repeat: tuple[float, float] | None = None
 
     @staticmethod
     def footprint(unknowns: int) -> Footprint:
@@ -42,6 +44,7 @@ class StepSolver:
     def begin(self, state: State, time: float, step: float) -> Iterate:
         """As `Integrator.begin`, and tells the terms."""
         iterate = self.integrator.begin(state, time, step)
+        self._last_begun = time, step
         self.residual.form.begin_step(
             Step(time, step, state.arrays, iterate.base_displacement, iterate.factors.du_dx)
         )
@@ -57,16 +60,14 @@ class StepSolver:
 
     def solve(self, state: State, time: float, step: float, can_split: bool) -> Iterate:
         """Boldly from the extrapolated guess, and failing that cautiously from the last solution."""
-        is_far_longer = 0 < _FAR_LONGER * state.step_length < step
         iterate, copy = self.begin(state, time, step), self._model.vectors.copy
-        if is_far_longer:
-            self.predictor.forget_after(-math.inf)
-        if not self.predictor.predict(iterate.unknown, iterate.time):
-            copy(iterate.unknown, state.solved)()
-        if is_far_longer or self.newton.overshoot.is_in(iterate):
-            self.stand_still(state)
+        is_repeat = self._to_repeat == (time, step)
+        self._to_repeat = None
+        if not is_repeat:
+            self._guess(state, step)
         try:
-            self.newton.solve(iterate, Attempt(self.jump(state, time + step), can_split=can_split))
+            jump = self.jump(state, time + step)
+            self.newton.solve(iterate, Attempt(jump, can_split=can_split, is_repeat=is_repeat))
         except NotConverged:
             copy(iterate.unknown, state.solved)()
             if self.newton.overshoot.is_in(iterate) or not math.isfinite(self.residual.evaluate(iterate)):
@@ -75,6 +76,20 @@ class StepSolver:
                 iterate, Attempt(self.jump(state, time + step), cautious=True, can_split=can_split)
             )
         return iterate
+
+    def expect_repeat(self) -> None:
+        """If the part that was last finished comes next again, it starts from its solution."""
+        self._to_repeat = self._last_begun
+
+    def _guess(self, state: State, step: float) -> None:
+        iterate = self.integrator.iterate
+        is_far_longer = 0 < _FAR_LONGER * state.step_length < step
+        if is_far_longer:
+            self.predictor.forget_after(-math.inf)
+        if not self.predictor.predict(iterate.unknown, iterate.time):
+            self._model.vectors.copy(iterate.unknown, state.solved)()
+        if is_far_longer or self.newton.overshoot.is_in(iterate):
+            self.stand_still(state)
 
     def solve_from_halves(self, state: State, time: float, step: float) -> Iterate:
         """Where the step may not be split, two half steps can still give the whole one a good guess."""

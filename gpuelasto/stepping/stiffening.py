@@ -33,7 +33,7 @@ _LARGEST_FACTOR = 2.0**20  # on the first stiffness. It serves a bulk modulus of
 class Stiffening:
     def __init__(self, solver: StepSolver, advancer: Advancer) -> None:
         form = solver.residual.form
-        self._predictor = solver.predictor
+        self._solver = solver
         self._advancer = advancer
         self._is_static = solver.weights.is_static
         self._aim = _AIMED_AT if self._is_static else _AIMED_AT_IN_DYNAMICS
@@ -58,7 +58,7 @@ class Stiffening:
         advancer_at_start = self._advancer.save()
 
         def take_with(factors: np.ndarray) -> Outcome:
-            self._predictor.forget_after(time + _ROUNDING * (end - time))
+            self._solver.predictor.forget_after(time + _ROUNDING * (end - time))
             self._advancer.restore(advancer_at_start)
             for term, factor in zip(self._terms, factors.tolist(), strict=True):
                 term.stiffen(factor, time, state.displacement)
@@ -120,6 +120,7 @@ class Stiffening:
             if (wanted == factors).all():
                 break
             try:
+                self._solver.expect_repeat()
                 outcome = take_with(wanted)
             except SolveError:
                 # An answer with a warning is better than none.

@@ -178,8 +178,12 @@ class Contact(Term):
         }
         return self._faces.assemble(matrix, _FILE, "contact_tangent", {}, **arguments)
 
-    def restart_model(self) -> Plan:
-        arguments = {"state": self.state.start, "model": self._last_model.values}
+    def restart_model(self, is_repeat: bool) -> Plan:
+        """From the forces at the step's start, or in a repeat from those that it last ended with."""
+        arguments = {
+            "state": self.state.end if is_repeat else self.state.start,
+            "model": self._last_model.values,
+        }
         return [self._faces.bind(_FILE, "contact_restart", {}, **arguments)] if self._faces else []
 
     def couple_friction(self, is_coupled: bool) -> None:
