@@ -35,6 +35,7 @@ SLICE = [
     "sphere-inflated.hexahedra.neo-hookean.static",
     "beam-bent.splines-1.neo-hookean.static.bulk.prony",
     "pad-squeezed.wedges.neo-hookean.midpoint.prony",
+    "pad-pressed.splines-2.gent.static.bulk",  # the exception: it needs a stiffened step to start well
 ]
 RUBBER = Solid({"model": "neo-hookean", "mu": 1.0}, 1.0)
 
