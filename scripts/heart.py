@@ -43,7 +43,7 @@ STATICS = {
     ),
 }
 # One element for each quarter turn holds a motion that is symmetric about the axis.
-FINER = {"beam": [40, 2, 4], "inflation": [4, 1, 6], "contraction": [6, 1, 4]}
+FINER = {"beam": [80, 2, 6], "inflation": [4, 1, 6], "contraction": [6, 1, 4]}
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -14,6 +14,7 @@ from ..diagnostics.probes import Probes
 from ..diagnostics.sampling import FieldSampler
 from ..errors import GpuelastoError
 from ..fem.material_point import respond
+from ..fem.stress_metric import Form, StressMetric
 from ..solvers.contact_model import ContactModel
 from ..stepping import Stepper
 from ..version import __version__
@@ -71,7 +72,8 @@ def trial_cases() -> list[Case]:
     muscle |= {"active_stress": "t*(1 + Z)", "viscosity": 0.1, "prony": [{"mu": 1, "tau": 0.2}]}
     muscle |= {"bulk_modulus": 50}  # through which the activation reaches the pressure's equation
     tissue = tetrahedra.updated({"material": [muscle], "scheme.name": "midpoint"})
-    factorised = rod.updated({"solver.linear": "auto"})
+    # A number for the volume penalty has a share in a probe's pressure.
+    factorised = rod.updated({"solver.linear": "auto", "scheme.volume_penalty": 1})
     # Left to itself the tube needs no matrix, and with a long step it needs a coarse level.
     # Without a volume penalty, the preconditioner adds a bulk stiffness of its own.
     free_tube = tube.updated(
@@ -93,6 +95,9 @@ def exercise(backend: Backend, case: Case) -> dict[str, float | int]:
     stepper.linear.is_surely_definite(stepper.model.layout.zeros(), stepper.model.layout.zeros(), 0.1)
     if contact := ContactModel.of(stepper.residual):
         contact.stick()  # as the test of stability has it
+    iterate = stepper.solver.integrator.iterate
+    metric = StressMetric(stepper.model, stepper.residual.projector)
+    metric.apply(stepper.model.layout.zeros(), Form(1, 1, 1, 1), iterate, iterate.unknown)
     FieldSampler(stepper.model, stepper.fields).sample(["cauchy_stress"])
     Probes(stepper.model, stepper.fields).read()
     strains = 0.1 * np.random.default_rng(0).normal(size=(2, 8, 3, 3))

@@ -22,7 +22,7 @@ _SCREENING_TOLERANCE = 1e-3  # a mode with a smaller share in the random force g
 _SOLVE_TOLERANCE, _LOOSEST_SOLVE = 1e-7, 1e-4
 _MOST_STEPS = 60
 _STEPS_A_LOOK = 20  # Many wrinkles come at nearly one load, and a rough shape of one will do.
-_LOWEST = -5.0  # θ is above −1, but for the roughness of the stress in W
+_LOWEST = -1.5  # θ is above −1, but for the roughness of the stress in W
 _UNSEEN_SHARE = 1e-5  # of the force. A search shows stability once any unstable mode would have less.
 _MODE_ERROR, _ROUGH_MODE_ERROR = 1e-4, 0.1
 _NEUTRAL = 2e-3  # of a mode's elastic stiffness: a buckled round bar can turn its plane at no cost
@@ -173,7 +173,10 @@ def _negative(pairs: RitzPairs, least_share: float) -> np.ndarray:
 
 def _rules_out_others(pairs: RitzPairs) -> bool:
     """Whether a further eigenvalue 1/θ < 0 would have shown itself by now."""
-    largest = np.abs(pairs.values).max()
-    nearest = min(-1 / _LOWEST, 0.1 * largest)
+    sizes = np.abs(pairs.values)
+    largest = sizes.max()
+    # Where the modes crowd together, as in a thin shell, one that is ten times as stiff as they are must do.
+    crowd = sizes[pairs.errors > _MODE_ERROR].max(initial=0)
+    nearest = max(min(-1 / _LOWEST, 0.1 * largest), 0.1 * crowd)
     # The start is a response, in which the softest mode has gained this much on the others.
     return bool(pairs.share_unseen_below(-nearest) * largest / nearest < _UNSEEN_SHARE)

@@ -160,7 +160,8 @@ def test_on_mixed_cells_each_material_has_its_own_branches(tmp_path):
 
 def test_a_frame_shows_a_stress_that_varies():
     """At small strain and with no time to relax, a branch is as much more elasticity."""
-    tables = {"constraint": [CLAMP], "scheme": STATIC, "time": {"step": 1, "end": 1}, "output": {"every": 1}}
+    tables = {"constraint": [CLAMP], "time": {"step": 1, "end": 1}, "output": {"every": 1}}
+    tables["scheme"] = STATIC | {"volume_penalty": 0}  # The default weighs a branch's modulus more.
     tables["load"] = [{"where": "Z == 1", "traction": ["1e-6*t", "1e-6*t*X", 0]}]
     found, elastic = (
         run(block(material=[RUBBER | keys], **tables)).frame(-1)["cauchy_stress"]

@@ -30,9 +30,9 @@ def strut(push, **changes):
 
 
 def test_a_column_buckles_with_its_push_and_meets_the_elastica():
-    result = run(fault("buckling"))
-    assert result.history["tip_ux"][-1] == pytest.approx(elastica(1.2), rel=0.02)
-    assert "t = 0.3" in said(result, "buckled")[0] and not said(result, "unstable")
+    finer = history(fault("buckling", **{"mesh.subdivisions": [1, 1, 40]}))
+    assert finer["tip_ux"][-1] == pytest.approx(elastica(1.2), rel=0.02)
+    assert 0 < history(fault("buckling"))["tip_ux"][-1] < finer["tip_ux"][-1]
 
 
 @pytest.fixture(scope="module")
@@ -145,8 +145,9 @@ def test_a_pin_in_soft_rubber_buckles_whatever_the_densities():
 
 @pytest.mark.parametrize(("name", "deflection"), [("buckling", 12.818), ("pin-in-rubber", 15.661)])
 def test_without_a_penalty_a_column_has_the_value_of_its_case_file(name, deflection):
-    rows = history(fault(name, **{"scheme.volume_penalty": 0}))
-    assert rows["tip_ux"][-1] == pytest.approx(deflection, abs=5e-4)
+    result = run(fault(name, **{"scheme.volume_penalty": 0}))
+    assert result.history["tip_ux"][-1] == pytest.approx(deflection, abs=5e-4)
+    assert said(result, "buckled") and not said(result, "unstable")
 
 
 @pytest.mark.parametrize("linear", ["auto", "amg"])

@@ -216,7 +216,8 @@ def test_a_huge_load_in_one_step_overflows_no_exponential(name, scheme):
         time={"step": 1, "end": 1},
         solver={"max_splits": 0},
     )
-    rows = history(case)
+    assert history(case)["base_fz"][1] == pytest.approx(-1000, rel=1e-5)
+    rows = history(case.updated({"scheme.volume_penalty": 0}))
     assert rows["base_fz"][1] == pytest.approx(-1000, rel=1e-5) and rows["newton_iterations"][1] < 30
     assert scheme == "static" or imbalance(rows) < 1e-13
 
@@ -233,11 +234,16 @@ def test_a_stiff_material_follows_a_long_pull_in_one_step():
 def test_frames_have_fibres_only_where_the_case_has():
     """These have no direction on the edge X = Y = 0, which holds points of the frame."""
     case = block(material=[RUBBER | {"fibre": ["-Y", "X", 0]}], initial=twisting(1.0), output=FRAMES)
-    frame = run(case, steps=1).frame(0)
-    X, Y, _ = frame.points.T
-    radius = np.hypot(X, Y)
-    exact = np.column_stack([-Y, X, 0 * X])[radius > 0] / radius[radius > 0, None]
-    assert mismatch(frame["fibre"][radius > 0], exact) < 1e-12
+    errors = []
+    for subdivisions in (4, 8):
+        frame = run(case.updated({"mesh.subdivisions": [subdivisions, subdivisions, 1]}), steps=0).frame(0)
+        X, Y, _ = frame.points.T
+        radius = np.hypot(X, Y)
+        is_far = radius > 0.49
+        exact = np.column_stack([-Y, X, 0 * X])[is_far] / radius[is_far, None]
+        errors.append(mismatch(frame["fibre"][is_far], exact))
+    # They are recovered from the quadrature points, as the stresses are.
+    assert np.log2(errors[0] / errors[1]) > 1.8
     assert mismatch(np.linalg.norm(frame["fibre"], axis=1), 1) < 1e-12
     assert set(run(case.updated({"output.fields": "fibre"}), steps=1).frame(0).point_data) == {"fibre"}
     with pytest.raises(ge.InputError, match="output.fields: this case has no 'fibre'"):

@@ -31,7 +31,7 @@ def _quarter_tube(subdivisions, degree=2):
     }
 
 
-def inflation_errors(dimensions, subdivisions, degree=2):
+def inflation_errors(dimensions, subdivisions, degree=2, scheme=STATIC):
     """Of the bore's displacement, and in the root mean square of the displacement and of the pressure."""
     exact, tables = Shell(dimensions, BORE), _quarter_tube(subdivisions, degree)
     if dimensions == 3:
@@ -44,7 +44,7 @@ def inflation_errors(dimensions, subdivisions, degree=2):
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     probes = [{"name": f"p{k}", "at": at.tolist()} for k, at in enumerate(radii[:, None] * directions)]
     load, time = _pressed(exact.inner_pressure(), 1.0), {"step": 0.5, "end": 1}
-    rows = history(block(**tables, load=load, scheme=STATIC, time=time, probe=probes))
+    rows = history(block(**tables, load=load, scheme=scheme, time=time, probe=probes))
 
     displacement = np.array([vector(rows, f"p{k}_u")[-1] for k in range(count)])
     pressure = np.array([rows[f"p{k}_p"][-1] for k in range(count)])
@@ -71,7 +71,7 @@ def oscillation_errors(subdivisions, steps):
     return mismatch(rows["bore_ux"], exact), imbalance(rows), exact.max()
 
 
-def torsion_errors(subdivisions):
+def torsion_errors(subdivisions, scheme=STATIC):
     """Of the torque and the axial force, for a surface shear of 1."""
     turned = ["X*cos(t/2) - Y*sin(t/2) - X", "X*sin(t/2) + Y*cos(t/2) - Y", 0]
     case = block(
@@ -82,7 +82,7 @@ def torsion_errors(subdivisions):
             {"where": "Z == 0", "displacement": [0, 0, 0]},
             {"name": "grip", "where": "Z == 0.5", "displacement": turned},
         ],
-        scheme=STATIC,
+        scheme=scheme,
         time={"step": 0.5, "end": 1},
         probe=[],
     )

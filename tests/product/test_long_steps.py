@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import sys
+from functools import partial
 
 import pytest
 from launcher import MPIEXEC, needs_mpiexec
@@ -22,12 +23,16 @@ STRUCK = "constraint[1].ux=0.2*t + max(0, 0.1 - 4*abs(t - 0.55))"
     [("energy-momentum", "amg", True), ("generalized-alpha", "direct", False), ("static", "amg", False)],
 )
 def test_an_abandoned_step_leaves_the_checkpoint_of_the_step_before(
-    tmp_path, monkeypatch, scheme, linear, within_a_solve
+    tmp_path, monkeypatch, request, scheme, linear, within_a_solve
 ):
     overrides = STRUCK, f"scheme.name={scheme}", f"solver.linear={linear}"
     monkeypatch.setattr("gpuelasto.running.stopping._GRACE_SECONDS", 0)
     monkeypatch.setattr("gpuelasto.linalg.fgmres._UNKNOWNS_A_BEAT", 1)
     seen = []
+    # A process that a script starts in the background ignores Ctrl-C.
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+    )
 
     def signal_late_in_the_step(_, so_far):
         is_solving = len(seen) > 1 and seen[-2].linear_iterations + 1 == seen[-1].linear_iterations

@@ -9,6 +9,17 @@ DEVICE void store(const AtPoint<Real>& out, const Response& response) {
   FOR(i, 21) out[MODULI + i] = response.moduli.upper[i];
 }
 
+// Adds the volume penalty to the stored stress and moduli, whose energy is G. They wait in memory meanwhile,
+// as they would not fit the registers beside it.
+DEVICE void penalise(const AtPoint<Real>& out, const Material& material, Real G, const Symmetric& D) {
+  if (!VOLUME_PENALTY) return;
+  Response response;
+  response.energy = G;
+  response.stress = out.read<Symmetric>(STRESS);
+  FOR(i, 21) response.moduli.upper[i] = out[MODULI + i];
+  store(out, material.penalty().added_to(response, D));
+}
+
 // Adds the enhancement to the stored stress and moduli at Cm. On entry DIRECTION holds Z, and GRADIENT S(C1).
 DEVICE void enhance(const AtPoint<Real>& out, const Material& material, Real energy_change, const Symmetric& Dm,
                     double tolerance) {
@@ -46,10 +57,18 @@ KERNEL(point_moduli, int first, In<Real> geometry, In<double> constants, In<Real
       const Response end = material(Dm + Z);
       out.write(GRADIENT, end.stress);
       const Real energy_change = end.energy - material.energy(D0);
-      store(out, material(Dm));
-      enhance(out.again(), material, energy_change, Dm, tolerance);
+      const Response middle = material.unpenalised(Dm);
+      store(out, middle);
+      const auto Dm_again = [&] {
+        return strain(point.again().gradient(afresh(base))) + out.again().read<Symmetric>(DIRECTION);
+      };
+      penalise(out.again(), material, middle.energy, Dm_again());
+      enhance(out.again(), material, energy_change, VOLUME_PENALTY ? Dm_again() : Dm, tolerance);
     } else {
-      store(out, material(strain(motion.H())));
+      const Symmetric D = strain(motion.H());
+      const Response response = material.unpenalised(D);
+      store(out, response);
+      penalise(out.again(), material, response.energy, D);
     }
   }
 }
