@@ -20,6 +20,7 @@ from .residual import Residual
 
 _CONFINED = 0.005  # of the least true residual, left by a correction that the mild norm speaks against
 _SETTLED = 0.01  # of the largest mild norm, below which friction follows the pressure again
+_NEARLY_SETTLED = 0.1  # the same, below which it does so as soon as the norm rises
 
 
 class ContactModel:
@@ -43,7 +44,7 @@ class ContactModel:
         self._update = IteratePlan(inputs, plan)
         self._rough = [term for term in terms if term.contact.friction]
         self._is_lagging = False
-        self._mild_norm = self._largest_mild_norm = 0.0
+        self._mild_norm = self._kept_mild_norm = self._largest_mild_norm = 0.0
 
     @classmethod
     def of(cls, residual: Residual) -> "ContactModel | None":
@@ -70,7 +71,10 @@ class ContactModel:
     def excuses_rise(self, norm: float, earlier_norms: Sequence[float], may_lag: bool) -> bool:
         """Whether a correction is sound although it raised the mild norm. These are the true residual's."""
         if self._is_lagging:
-            return True
+            # Near the solution a rise is no longer the pressure finding its level, but points that cycle.
+            if self._kept_mild_norm < _NEARLY_SETTLED * self._largest_mild_norm:
+                self._lag(False)
+            return self._is_lagging
         is_confined = norm < _CONFINED * min(earlier_norms)
         if is_confined and may_lag:
             self._lag(True)
@@ -78,6 +82,7 @@ class ContactModel:
 
     def keep(self) -> None:
         run_plan(self._keep)
+        self._kept_mild_norm = self._mild_norm
         self._largest_mild_norm = max(self._largest_mild_norm, self._mild_norm)
         if self._is_lagging and self._mild_norm < _SETTLED * self._largest_mild_norm:
             self._lag(False)

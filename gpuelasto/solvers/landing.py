@@ -19,6 +19,8 @@ from .residual import Residual
 _LANDED = (-30.0, 0.5)  # the force along the way, over that at its start
 _MOST_TRIALS = 70
 _LEAP = 3.0  # times the last move
+_MOST_IDLE_LANDINGS = 2  # after which the residual has not fallen to this share:
+_PROGRESS = 0.5
 _LONGEST_LEAP = 4.0  # times the correction
 
 
@@ -70,15 +72,20 @@ class Leaps:
 
     def forget(self) -> None:
         self._last_move = 0.0
+        self._norms_at_landings: list[float] = []
 
     def note_move(self, correction: Array, share: float) -> None:
         self._last_move = share * self._lengths.norm(correction)
 
-    def cut_short(self, iterate: Iterate, earlier: Array, correction: Array) -> float | None:
-        """As `land`, or None if the correction is no leap or leads nowhere."""
+    def cut_short(self, iterate: Iterate, earlier: Array, correction: Array, norm: float) -> float | None:
+        """As `land`, or None if the correction is no leap or leads nowhere. `norm` is the residual's so far."""
+        # A landing drops all else that the correction would have mended, so landings can go round in a circle.
+        if sum(_PROGRESS * each < norm for each in self._norms_at_landings) >= _MOST_IDLE_LANDINGS:
+            return None
         length = self._lengths.norm(correction)
         if not length > _LEAP * self._last_move > 0:
             return None
+        self._norms_at_landings.append(norm)
         self._residual.model.vectors.copy(iterate.unknown, earlier)()
         self._residual.evaluate(iterate)
         try:

@@ -133,7 +133,8 @@ class Newton:
         """After a whole correction has been refused. If it was a leap, the body lands on its way instead."""
         if not (self._leaps and self.policy.has_found_contact):
             return False
-        if (norm := self._leaps.cut_short(iterate, self._earlier, self._correction)) is None:
+        norm = self._leaps.cut_short(iterate, self._earlier, self._correction, self.policy.mild_norms[-1])
+        if norm is None:
             return False
         self.policy.note_shortened(norm)
         # As after a whole correction, so that a slip which has turned back sticks.

@@ -162,3 +162,8 @@ def test_an_ordinary_contact_is_not_stiffened():
 def test_rubber_that_cannot_give_way_gets_a_warning():
     notes = run(in_die("-1e-6*t", material=[RUBBER]), steps=1).info["notes"]
     assert any("can hardly give way" in note for note in notes)
+
+
+@pytest.mark.slow
+def test_a_ball_between_rough_platens_is_not_kept_cycling_as_if_it_were_confined():
+    assert history(fault("ball"), steps=2)["newton_iterations"].max() <= 20
