@@ -4,9 +4,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-sys.path[:0] = [
-    str(Path(__file__).resolve().parents[1] / "tests" / folder) for folder in ("", "physics", "cells")
-]
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "physics"))
 
 import numpy as np
 import verification_runs as runs

@@ -78,8 +78,8 @@ class Leaps:
         self._last_move = share * self._lengths.norm(correction)
 
     def cut_short(self, iterate: Iterate, earlier: Array, correction: Array, norm: float) -> float | None:
-        """As `land`, or None if the correction is no leap or leads nowhere. `norm` is the residual's so far."""
-        # A landing drops all else that the correction would have mended, so landings can go round in a circle.
+        """As `land`, or None if the correction is no leap or leads nowhere. `norm` is the last residual's."""
+        # A landing drops all else that the correction would have mended, so landings can go in circles.
         if sum(_PROGRESS * each < norm for each in self._norms_at_landings) >= _MOST_IDLE_LANDINGS:
             return None
         length = self._lengths.norm(correction)
