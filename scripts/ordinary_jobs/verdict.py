@@ -70,7 +70,7 @@ def run_on_mesh(posed: Posed, level: int, folder: Path, seconds: float = 0) -> R
     try:
         with _time_limit(seconds), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", RuntimeWarning)
-            result = ge.run(ge.Case(**tables), threads=1)
+            result = ge.run(ge.Case(**tables), backend="cpu", threads=1)
     except Exception as error:  # a crash is a finding too, and must not end the sweep
         return Run(failure=f"{type(error).__name__}: {error}")
     history = result.history
