@@ -5,11 +5,9 @@ from pathlib import Path
 
 import pytest
 from cell_meshes import box, write_vtu
-from small_cases import history
+from small_cases import FAULTS, history
 
 import gpuelasto as ge
-
-FAULTS = Path(__file__).parents[1] / "faults"
 
 
 def suggested_case(path):

@@ -1,16 +1,15 @@
 """Ranks agree on how far to stiffen a contact, and on where the mesh is too coarse for it."""
 
 import json
-from pathlib import Path
 
 import pytest
 from launcher import needs_mpiexec
+from small_cases import FAULTS
 from test_ranks import run_on
 
 import gpuelasto as ge
 
 pytestmark = needs_mpiexec
-FAULTS = Path(__file__).parents[1] / "faults"
 
 
 @pytest.mark.parametrize("backend", ["cpu", pytest.param("cuda", marks=pytest.mark.xdist_group("gpu"))])

@@ -1,17 +1,14 @@
 """Steps are split where they would pass over a load or a motion, and nowhere else."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
-from small_cases import ROLLERS, RUBBER, STATIC, block, history, imbalance, run
+from small_cases import FAULTS, ROLLERS, RUBBER, STATIC, block, history, imbalance, run
 
 import gpuelasto as ge
 from gpuelasto.case import prepare
 from gpuelasto.stepping.schedule import Schedule
 from gpuelasto.stepping.schemes import Weights
 
-FAULTS = Path(__file__).parents[1] / "faults"
 DENSE = np.linspace(0, 1, 2001)
 NOISE = np.random.default_rng(0).normal(size=len(DENSE))
 STAIRS = np.arange(80) // 2 / 40 + np.arange(80) % 2 * 1e-4, (np.arange(80) + 1) // 2 / 40

@@ -1,16 +1,12 @@
 """An obstacle that the mesh cannot feel gets its warning when the body reaches it, and not otherwise."""
 
-from pathlib import Path
-
 import cell_meshes
 import pytest
 from contact_cases import from_cells
-from small_cases import CLAMP, STATIC, block, run
+from small_cases import CLAMP, FAULTS, STATIC, block, run
 
 import gpuelasto as ge
 from gpuelasto.case import prepare
-
-FAULTS = Path(__file__).parents[1] / "faults"
 
 
 def ball(x, y, z, radius=0.02):

@@ -1,15 +1,13 @@
 """Bodies of two materials, between which the pressure jumps."""
 
 import itertools
-from pathlib import Path
 
 import numpy as np
 import pytest
-from small_cases import ROLLERS, RUBBER, STATIC, block, history, imbalance, mismatch, run
+from small_cases import FAULTS, ROLLERS, RUBBER, STATIC, block, history, imbalance, mismatch, run
 
 import gpuelasto as ge
 
-FAULTS = Path(__file__).parent.parent / "faults"
 LAYERS = {"files": [FAULTS / "lower.txt", FAULTS / "upper.txt"]}  # 10 × 10, with Z from 0 to 1 and 1 to 5
 PROBES = [{"name": "lower", "at": [5, 5, 0.5]}, {"name": "upper", "at": [5, 5, 3]}]
 WALLS = [{"where": True, "displacement": [0, 0, 0]}]

@@ -1,23 +1,14 @@
 """With no stiffness given, contact's forces are within 1% of rigid contact's, and the balance stays exact."""
 
-from pathlib import Path
-
 import cell_meshes
 import numpy as np
 import pytest
 from contact_cases import from_cells, plane
-from small_cases import CLAMP, ROLLERS, RUBBER, STATIC, block, drift, history, imbalance, run
+from small_cases import CLAMP, ROLLERS, RUBBER, STATIC, block, drift, fault, history, imbalance, run
 
-import gpuelasto as ge
-
-FAULTS = Path(__file__).parents[1] / "faults"
 BULK_MODULUS = 5000
 SIDES = [{"where": "X == 1", "ux": 0}, {"where": "Y == 1", "uy": 0}]
 WALL = {"name": "wall", "plane": {"point": [1.1, 0, 0], "normal": [-1, 0, 0]}}
-
-
-def fault(name, *overrides):
-    return ge.load_case(FAULTS / f"{name}.toml", ["output.every=0", *overrides])
 
 
 def lid(travel, **keys):
@@ -61,7 +52,7 @@ def test_the_thin_pad_gives_the_force_of_a_very_stiff_penalty():
 
 
 def test_a_thin_pad_that_slips_is_solved_without_splitting():
-    rows = history(fault("thin-pad", "contact.0.friction=0.5", "contact.1.friction=0.5"), steps=1)
+    rows = history(fault("thin-pad", **{"contact.0.friction": 0.5, "contact.1.friction": 0.5}), steps=1)
     assert rows["substeps"][1] == 1 and rows["top_fz"][1] < 0
 
 

@@ -1,15 +1,11 @@
 """A frame's fields keep their order of accuracy, and stay near their range where an element is crushed."""
 
-from pathlib import Path
-
 import cell_meshes
 import numpy as np
 import pytest
-from small_cases import RUBBER, block, orders, run
+from small_cases import FAULTS, RUBBER, block, orders, run
 
 import gpuelasto as ge
-
-FAULTS = Path(__file__).parents[1] / "faults"
 
 
 def stress_error(folder, kind, count):

@@ -1,16 +1,12 @@
 """A force is paired with its own time and travel."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from product_support import run_block
-from small_cases import ROLLERS, STATIC, block, history, run, vector
+from small_cases import FAULTS, ROLLERS, STATIC, block, history, run, vector
 
 import gpuelasto as ge
 from gpuelasto.output.plots import history_figure
-
-FAULTS = Path(__file__).parents[1] / "faults"
 
 
 @pytest.mark.parametrize("scheme", ["energy-momentum", "generalized-alpha"])
