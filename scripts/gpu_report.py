@@ -112,7 +112,9 @@ def operations(stepper: Stepper) -> dict[str, Callable[[], int]]:
     return {
         "whole step": once(step),
         "residual": once(
-            lambda: stepper.residual.form.residual(stepper.residual.whole, stepper.solver.integrator.iterate)
+            lambda: stepper.residual.system.residual(
+                stepper.residual.whole, stepper.solver.integrator.iterate
+            )
         ),
         "tangent": once(lambda: stepper.linear.tangent.assemble(stepper.solver.integrator.iterate)),
         "Krylov iteration": solve,

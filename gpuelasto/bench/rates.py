@@ -89,7 +89,7 @@ def _of_hexahedra(stepper: Stepper, limits: Limits) -> Iterator[Rate]:
         f"matrix-free product, p = {degree}", elements, of_product, flops, costs.bytes_of(product), True
     )
     yield from _whole_passes(stepper, f"p = {degree}")
-    assembled = AssembledTangent(stepper.residual.form, np.float32)
+    assembled = AssembledTangent(stepper.residual.system, np.float32)
     flops = elements * costs.element_matrix_flops(functions, points)
     yield Rate(f"element matrices, p = {degree}", elements, _time_of_A(stepper, assembled), flops, None, True)
     if degree == 1:
@@ -127,7 +127,7 @@ def _sparse_products(stepper: Stepper, single: BlockCsr, limits: Limits, suffix:
 def _whole_passes(stepper: Stepper, kind: str) -> Iterator[Rate]:
     iterate, residual = stepper.solver.integrator.iterate, stepper.residual
     passes: list[Callable[[], None]] = [
-        partial(residual.form.residual, residual.whole, iterate),
+        partial(residual.system.residual, residual.whole, iterate),
         partial(stepper.linear.tangent.assemble, iterate),
     ]
     for name, seconds in zip(

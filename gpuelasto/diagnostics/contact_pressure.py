@@ -19,7 +19,7 @@ _CLEAR = 0.01  # of a cell's size, by which a point must be further off than tho
 class ContactPressure:
     def __init__(self, stepper: Stepper, grid_points: np.ndarray | None) -> None:
         """Every rank makes the same calls, and only the root has the grid and gets the values."""
-        self._stepper, terms = stepper, stepper.residual.form.terms
+        self._stepper, terms = stepper, stepper.residual.system.terms
         self._surfaces = [_Surface(term, grid_points) for term in terms if isinstance(term, Contact)]
 
     def __call__(self) -> np.ndarray:

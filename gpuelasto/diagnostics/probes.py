@@ -4,7 +4,7 @@ import numpy as np
 
 from ..backend import Later, run_plan
 from ..fem.blocks.block import ElementBlock, Sweep
-from ..fem.discretisation import Discretisation
+from ..fem.model import Model
 from ..linalg.distribution import Distribution
 from ..linalg.functionals import Functionals
 from ..stepping.state import Fields
@@ -12,7 +12,7 @@ from .recovery import fit_matrix, recover
 
 
 class Probes:
-    def __init__(self, model: Discretisation, fields: Fields) -> None:
+    def __init__(self, model: Model, fields: Fields) -> None:
         mesh, layout = model.mesh, model.layout
         self._fields = fields
         self._probes = probes = model.problem.probes
@@ -49,7 +49,7 @@ class Probes:
 class _PenaltyPressure:
     """The volume penalty's share at each probe, recovered from the quadrature points of its element."""
 
-    def __init__(self, model: Discretisation, fields: Fields) -> None:
+    def __init__(self, model: Model, fields: Fields) -> None:
         self._model = model
         elements = np.intersect1d([probe.element for probe in model.problem.probes], model.subdomain.elements)
         blocks = model.blocks_for(model.problem.rule, elements)
@@ -71,7 +71,7 @@ class _PenaltyPressure:
 class _ProbedBlock:
     """Elements that hold the probes with the numbers `probes`."""
 
-    def __init__(self, model: Discretisation, block: ElementBlock, fields: Fields) -> None:
+    def __init__(self, model: Model, block: ElementBlock, fields: Fields) -> None:
         self._backend = model.backend
         self._step_length = fields.step_length
         located = model.problem.probes

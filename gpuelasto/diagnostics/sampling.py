@@ -8,7 +8,7 @@ from ..backend import Dispatch, Footprint, Plan, run_plan
 from ..fem.blocks.basis import Stage
 from ..fem.blocks.block import ElementBlock, Sweep
 from ..fem.blocks.layout import PointField, Scratch
-from ..fem.discretisation import Discretisation
+from ..fem.model import Model
 from ..linalg.distribution import Distribution, Numbering
 from ..linalg.vectors import padded
 from ..mesh import Mesh
@@ -39,7 +39,7 @@ class FieldSampler:
     The solution is evaluated there. All that depends on its gradient is recovered from the quadrature points.
     """
 
-    def __init__(self, model: Discretisation, fields: Fields) -> None:
+    def __init__(self, model: Model, fields: Fields) -> None:
         """It samples the fields as they are at each call."""
         self._model, self._fields, mesh = model, fields, model.mesh
         self._items = _WITH_FIBRES if model.case.has_fibres else _ITEM_COUNT
@@ -209,7 +209,7 @@ class FieldSampler:
         return lambda start, _: [launches[start]]
 
 
-def _numbering(model: Discretisation, point_of: np.ndarray, size: int) -> Numbering:
+def _numbering(model: Model, point_of: np.ndarray, size: int) -> Numbering:
     """Of the grid's points that this rank's elements have."""
     ranks = model.ranks
     if ranks.size == 1:

@@ -7,14 +7,14 @@ import numpy as np
 
 from ..backend import Array, Later, Plan
 from .blocks.block import Sweep
-from .discretisation import Discretisation
 from .iterate import Iterate, IteratePlan
+from .model import Model
 
 
 class Integrals:
     """A term adds kernels to `sweeps` or to `on_faces`, which fill the tables that it asks for."""
 
-    def __init__(self, model: Discretisation) -> None:
+    def __init__(self, model: Model) -> None:
         self._model, self.inputs = model, model.inputs()
         self.sweeps = [Sweep(block) for block in model.blocks]
         self.on_faces: Plan = []

@@ -16,9 +16,9 @@ from .blocks.block import ElementBlock
 from .blocks.element_vectors import ElementVectors
 from .blocks.packed import MOST_POINTS, NodeSums, PackedBlock, Packing
 from .blocks.tensor_basis import TensorBasis
+from .system import System
 from .tangent import Tangent
 from .terms.formula import depends_on_position
-from .weak_form import WeakForm
 
 
 def can_pack(problem: Problem) -> bool:
@@ -41,12 +41,12 @@ def _points(problem: Problem, has_reduced_rule: bool) -> int:
 class MatrixFreeTangent(Tangent):
     """A reduced rule has about half the points, and is inexact where the strain varies within an element."""
 
-    def __init__(self, form: WeakForm, has_reduced_rule: bool = False) -> None:
-        model, layout, blocks = form.model, form.model.layout, form.model.blocks
+    def __init__(self, system: System, has_reduced_rule: bool = False) -> None:
+        model, layout, blocks = system.model, system.model.layout, system.model.blocks
         self.points = _points(model.problem, has_reduced_rule)  # in a direction
         if has_reduced_rule:
             blocks = model.blocks_for(lambda shape: shape.rule(self.points), model.subdomain.elements)
-        super().__init__(form, blocks, slopes_alone=True)
+        super().__init__(system, blocks, slopes_alone=True)
         self._blocks = [
             PackedBlock(block, _packing(model.problem, block.material.is_compressible)) for block in blocks
         ]
@@ -54,7 +54,7 @@ class MatrixFreeTangent(Tangent):
             packed.pack(sweep, sweep.coefficients, **sweep.coupling)
         self._forces = NodeSums(model.backend, [b.velocity for b in self._blocks], layout.velocity.size // 3)
         self._sources = NodeSums(model.backend, [b.pressure for b in self._blocks], layout.pressure.size)
-        self._faces = self._matrix_of_faces(form)
+        self._faces = self._matrix_of_faces(system)
         self.gradient = layout.velocity.summed(self._push)
 
     @staticmethod
@@ -116,16 +116,16 @@ class MatrixFreeTangent(Tangent):
         plan: Plan = [block.product(None, x, forces) for block, forces in parts]
         return [*plan, self._forces.bind(out, factor, addend)]
 
-    def _matrix_of_faces(self, form: WeakForm) -> BlockCsr | None:
+    def _matrix_of_faces(self, system: System) -> BlockCsr | None:
         model = self.model
-        nodes = [faces.nodes for term in form.terms for faces in term.face_blocks]
+        nodes = [faces.nodes for term in system.terms for faces in term.face_blocks]
         if not nodes:
             return None
         of_faces = incidence(np.concatenate(nodes), model.layout.velocity.size // 3)
         pattern = Pattern.upload(model.backend, of_faces.T.tocsr() @ of_faces)
         matrix = BlockCsr(model.backend, pattern, (3, 3), np.float32)
         self.before.append(matrix.clear())
-        self.after += [step for term in form.terms for step in term.face_matrices(matrix, self.inputs)]
+        self.after += [step for term in system.terms for step in term.face_matrices(matrix, self.inputs)]
         return matrix
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..backend import Array, Plan
 from .blocks.element_vectors import ElementVectors
-from .discretisation import Discretisation
 from .iterate import Inputs
+from .model import Model
 
 
 class NodalForces:
-    def __init__(self, model: Discretisation, inputs: Inputs) -> None:
+    def __init__(self, model: Model, inputs: Inputs) -> None:
         self._space, self.inputs = model.layout.velocity, inputs
         self._parts: list[tuple[np.ndarray, Callable[[Array], Plan]]] = []
 

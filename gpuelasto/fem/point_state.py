@@ -7,7 +7,7 @@ import numpy as np
 
 from ..backend import Array
 from ..linalg.distribution import Distribution, Numbering
-from .discretisation import Discretisation
+from .model import Model
 
 
 class Step(NamedTuple):
@@ -27,9 +27,7 @@ class Step(NamedTuple):
 class StepData:
     """Numbers on the device that a term's kernels read, and that change from step to step."""
 
-    def __init__(
-        self, model: Discretisation, name: str, size: int, numbers: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, model: Model, name: str, size: int, numbers: np.ndarray | None = None) -> None:
         """`numbers` places this rank's entries among all `size`, or is -1. By default it has them all."""
         numbering = Numbering(size, np.arange(size) if numbers is None else numbers, {})
         self.name, self.space = name, Distribution(model.vectors, model.ranks, numbering)
@@ -43,7 +41,7 @@ class PointState(StepData):
     over a state of the same name and size.
     """
 
-    def __init__(self, model: Discretisation, name: str, size: int, numbers: Sequence[np.ndarray]) -> None:
+    def __init__(self, model: Model, name: str, size: int, numbers: Sequence[np.ndarray]) -> None:
         """`numbers` has those of each of this rank's blocks, as `PointField.numbers` gives them."""
         super().__init__(model, f"points.{name}", size, np.concatenate([np.zeros(0, int), *numbers]))
         self.start, self.end = self.values, self.space.zeros()

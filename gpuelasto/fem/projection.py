@@ -7,15 +7,15 @@ from ..case import Expression
 from ..linalg.block_csr import BlockCsr, Pattern
 from .blocks.block import Sweep
 from .blocks.layout import VALUE, slot_pairs
-from .discretisation import Discretisation
 from .iterate import AT_REST, Iterate, IteratePlan
+from .model import Model
 from .nodal_forces import NodalForces
 from .terms.body_force import BodyForce
 
 _FILE = "fem/point_mass.cu"
 
 
-def mass_action(model: Discretisation, out: Array, x: Array, unit_compliance: bool = False) -> Plan:
+def mass_action(model: Model, out: Array, x: Array, unit_compliance: bool = False) -> Plan:
     """∫ ρ W · V, and ∫ Q P / κ."""
     velocity, pressure = model.layout.split(x)
     plan: Plan = []
@@ -37,7 +37,7 @@ def mass_action(model: Discretisation, out: Array, x: Array, unit_compliance: bo
     return plan + model.element_vectors.assemble(out)
 
 
-def pressure_mass(model: Discretisation, pattern: Pattern, factors: Sequence[float]) -> BlockCsr:
+def pressure_mass(model: Model, pattern: Pattern, factors: Sequence[float]) -> BlockCsr:
     """The matrix of ∫ factor · Q P, with a factor for each material."""
     matrix = BlockCsr(model.backend, pattern, (1, 1))
     for block in model.blocks:
@@ -52,14 +52,14 @@ def pressure_mass(model: Discretisation, pattern: Pattern, factors: Sequence[flo
     return matrix
 
 
-def weigh_field(model: Discretisation, out: Array, value: Sequence[Expression]) -> None:
+def weigh_field(model: Model, out: Array, value: Sequence[Expression]) -> None:
     """∫ ρ W · value, in the velocity part of `out`."""
     forces = NodalForces(model, model.inputs())
     BodyForce(model, dict.fromkeys(model.blocks, value)).add_nodal_force(forces)
     IteratePlan(forces.inputs, forces.plan(out))(Iterate(AT_REST, 0.0, None, None, out))
 
 
-def weigh_compression(model: Discretisation, out: Array, displacement: Array, velocity: Array | None) -> None:
+def weigh_compression(model: Model, out: Array, displacement: Array, velocity: Array | None) -> None:
     """∫ Q (1 − J) over compressible elements, or with `velocity` its rate, in `out`'s pressure part."""
     for block in model.blocks:
         sweep, mass = Sweep(block), model.element_vectors_of(block)[1]
@@ -79,7 +79,7 @@ def weigh_compression(model: Discretisation, out: Array, displacement: Array, ve
     run_plan(model.element_vectors.assemble(out))
 
 
-def weigh_pressure_functions(model: Discretisation, out: Array) -> None:
+def weigh_pressure_functions(model: Model, out: Array) -> None:
     """∫ Q, in the pressure part of `out`."""
     ones = model.vectors.upload(model.layout.joined(0.0, 1.0))
     run_plan(mass_action(model, out, ones, unit_compliance=True))

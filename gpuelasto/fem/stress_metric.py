@@ -6,8 +6,8 @@ from ..backend import Array
 from ..backend.plans import launches_of
 from .blocks.block import Sweep
 from .constraints.projector import Projector
-from .discretisation import Discretisation
 from .iterate import Iterate, IteratePlan
+from .model import Model
 from .terms.elasticity import motion
 
 
@@ -21,7 +21,7 @@ class Form(NamedTuple):
 
 
 class StressMetric:
-    def __init__(self, model: Discretisation, projector: Projector) -> None:
+    def __init__(self, model: Model, projector: Projector) -> None:
         layout = model.layout
         inputs = model.inputs()
         self._vectors = model.vectors

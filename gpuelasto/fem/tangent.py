@@ -15,8 +15,8 @@ from .blocks.block import ElementBlock, mean_over_elements
 from .blocks.layout import VALUE, slot_pairs
 from .blocks.patterns import find_pattern
 from .iterate import Iterate, IteratePlan
+from .system import System
 from .tangent_sweep import TangentSweep
-from .weak_form import WeakForm
 
 
 class Tangent(ABC):
@@ -27,18 +27,18 @@ class Tangent(ABC):
     gradient: Product  # of B
     velocity_matrix: BlockCsr | None = None  # A, if it is stored
 
-    def __init__(self, form: WeakForm, blocks: Sequence[ElementBlock], slopes_alone: bool = False) -> None:
-        model = self.model = form.model
+    def __init__(self, system: System, blocks: Sequence[ElementBlock], slopes_alone: bool = False) -> None:
+        model = self.model = system.model
         self.inputs = model.inputs()
-        self._terms = form.terms
-        self.before: Plan = [step for term in form.terms for step in term.linearise(self.inputs)]
+        self._terms = system.terms
+        self.before: Plan = [step for term in system.terms for step in term.linearise(self.inputs)]
         self.after: Plan = []
         self._loads: Plan = []
         self.sweeps = [
             TangentSweep(block, self.inputs, model.kernel_scheme, slopes_alone) for block in blocks
         ]
         for sweep in self.sweeps:
-            for term in form.terms:
+            for term in system.terms:
                 term.add_coefficients(sweep)
 
     def product(self, y: Array, x: Array) -> Plan:
@@ -66,9 +66,9 @@ class Tangent(ABC):
 
 
 class AssembledTangent(Tangent):
-    def __init__(self, form: WeakForm, dtype: DTypeLike) -> None:
-        super().__init__(form, form.model.blocks)
-        model = form.model
+    def __init__(self, system: System, dtype: DTypeLike) -> None:
+        super().__init__(system, system.model.blocks)
+        model = system.model
         backend, subdomain = model.backend, model.subdomain
         velocity, pressure = subdomain.velocity, subdomain.pressure
         A, B, C = (
@@ -93,7 +93,7 @@ class AssembledTangent(Tangent):
             sweep.assemble(C, P, V, slot_pairs(VALUE, slots), coupling["divergence"])
             if D and sweep.block.material.is_compressible:
                 sweep.assemble(D, P, P, slot_pairs(VALUE, VALUE), coupling["compliance"])
-        for term in form.terms:
+        for term in system.terms:
             (self._loads if term.is_load else self.after).extend(term.face_matrices(A, self.inputs))
 
     @staticmethod

@@ -48,7 +48,7 @@ class ContactModel:
 
     @classmethod
     def of(cls, residual: Residual) -> "ContactModel | None":
-        terms = [term for term in residual.form.terms if isinstance(term, Contact)]
+        terms = [term for term in residual.system.terms if isinstance(term, Contact)]
         return cls(residual, terms) if terms else None
 
     def restart(self, is_repeat: bool) -> None:

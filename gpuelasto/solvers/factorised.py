@@ -10,8 +10,8 @@ from ..case import Problem
 from ..fem.constraints.openings import Openings
 from ..fem.constraints.projector import Projector
 from ..fem.iterate import Factors, Iterate
+from ..fem.system import System
 from ..fem.tangent import AssembledTangent
-from ..fem.weak_form import WeakForm
 from ..linalg.block_csr import incidence
 from ..linalg.direct import Factorisation
 from ..linalg.distribution import unknowns_of
@@ -24,13 +24,13 @@ class FactorisedPreconditioner:
 
     def __init__(
         self,
-        form: WeakForm,
+        system: System,
         tangent: AssembledTangent,
         projector: Projector,
         openings: Openings,
         strategy: Strategy,
     ) -> None:
-        self._form, self._model, self._tangent, self._projector = form, form.model, tangent, projector
+        self._system, self._model, self._tangent, self._projector = system, system.model, tangent, projector
         self._shift, self._dtype = 1e-5 if openings.is_sealed else 1e-12, strategy.factor_type
         subdomain = self._model.subdomain
         self._nodes = subdomain.velocity.element_nodes(subdomain.elements)
@@ -84,7 +84,7 @@ class FactorisedPreconditioner:
     def _element_shapes(self, iterate: Iterate) -> np.ndarray:
         """(element, node, 3), about each element's centre."""
         model = self._model
-        positions = model.backend.download(self._form.positions(iterate))[: model.layout.velocity.size]
+        positions = model.backend.download(self._system.positions(iterate))[: model.layout.velocity.size]
         shapes = positions.reshape(-1, 3)[self._nodes]
         return shapes - shapes.mean(axis=1, keepdims=True)
 

@@ -52,7 +52,7 @@ class Floating:
     def find_free_motions(self, iterate: Iterate, tangent_times: Callable[[Array], Array]) -> None:
         """Whenever the tangent is new."""
         model, residual, self._free = self._model, self._residual, []
-        positions = model.backend.download(residual.form.positions(iterate))[: model.layout.velocity.size]
+        positions = model.backend.download(residual.system.positions(iterate))[: model.layout.velocity.size]
         self._rigid = []
         least = self._eigenvalue * iterate.factors.du_dx
         for is_own, centre in zip(self._pieces, self._centres, strict=True):

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..backend import Array, Plan
-from ..fem.discretisation import Discretisation
+from ..fem.model import Model
 from ..linalg.block_csr import BlockCsr, incidence
 from ..linalg.distribution import Distribution
 from ..linalg.operators import Operator
@@ -38,7 +38,7 @@ class JumpingLaplacian:
     `of_continuous` acts on vectors of `continuous`, and `of_jumps` on those of the pressure itself.
     """
 
-    model: Discretisation
+    model: Model
     continuous: Distribution
     of_continuous: Operator
     of_jumps: Operator

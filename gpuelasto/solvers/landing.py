@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..backend import Array
-from ..fem.discretisation import Discretisation
 from ..fem.iterate import Iterate
+from ..fem.model import Model
 from ..linalg.vectors import InnerProducts
 from .failures import NotConverged, NotHeld
 from .residual import Residual
@@ -24,7 +24,7 @@ _PROGRESS = 0.5
 _LONGEST_LEAP = 4.0  # times the correction
 
 
-def damping_products(model: Discretisation) -> InnerProducts:
+def damping_products(model: Model) -> InnerProducts:
     """Those of an iterate's damping: of a lumped mass matrix whose density is the shear modulus."""
     mesh, scales = model.mesh, model.scales
     by_element = scales.shear_modulus[scales.element_material] * scales.volume

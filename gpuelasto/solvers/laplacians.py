@@ -6,8 +6,8 @@ from ..backend import Footprint, Launch, Plan
 from ..fem.blocks.block import Sweep
 from ..fem.blocks.layout import SLOPES, VALUE, slot_pairs
 from ..fem.blocks.patterns import find_pattern
-from ..fem.discretisation import Discretisation
 from ..fem.iterate import Inputs, Iterate, IteratePlan
+from ..fem.model import Model
 from ..fem.terms.elasticity import motion
 from ..linalg.block_csr import BlockCsr, Pattern
 from ..linalg.distribution import Distribution
@@ -22,7 +22,7 @@ class Laplacians:
     If the pressure may jump, `of_jumps` is that of each material alone, with its interfaces as free surfaces.
     """
 
-    def __init__(self, model: Discretisation, pattern: Pattern, open_faces: np.ndarray) -> None:
+    def __init__(self, model: Model, pattern: Pattern, open_faces: np.ndarray) -> None:
         self._model, backend, subdomain, inputs = model, model.backend, model.subdomain, model.inputs()
         self.space, self.matrix = model.layout.pressure, BlockCsr(backend, pattern, (1, 1))
         self.of_jumps: BlockCsr | None = None

@@ -37,7 +37,7 @@ class LinearSolver:
     def __init__(self, residual: Residual, openings: Openings, nominal: Factors) -> None:
         """`nominal` are the factors of a whole step."""
         model = self._model = residual.model
-        self._form, self._projector, self._phases = residual.form, residual.projector, residual.phases
+        self._system, self._projector, self._phases = residual.system, residual.projector, residual.phases
         self._openings, self._nominal, weights = openings, nominal, residual.norms.residual.weights
         self._cavities, self._norms = residual.cavities, residual.norms
         restart = _restart_length(model.mesh.unknowns)
@@ -49,11 +49,11 @@ class LinearSolver:
         self._kept |= {"earlier": model.layout.zeros()} if model.case.scheme.grad_div else {}
         if any(penalty.is_on_bulk_law for penalty in model.scales.penalties):
             self._kept["base"] = model.layout.zeros()  # That penalty reads the pressure's change.
-        self._kept_data = {data: data.space.zeros() for data in self._form.step_data}
+        self._kept_data = {data: data.space.zeros() for data in self._system.step_data}
         self._held: dict[str, Array] = {}  # copies of both, which the next build leaves alone
         self._held_build = -1
         has_friction = any(contact.friction for contact in model.problem.contacts)
-        self._is_symmetric = not (has_friction or self._form.loads_follow)
+        self._is_symmetric = not (has_friction or self._system.loads_follow)
         is_axial = self._projector.constraints.is_axial
         self._chosen = Strategy.choose(
             model.problem, model.scales, nominal, is_axial, model.backend.speed_over_host
@@ -240,12 +240,12 @@ class LinearSolver:
         self._allocate(strategy)
 
     def _allocate(self, strategy: Strategy) -> None:
-        form, projector, openings, krylov = self._form, self._projector, self._openings, self.krylov
+        system, projector, openings, krylov = self._system, self._projector, self._openings, self.krylov
         self.strategy = strategy
         self.tangent: Tangent = (
-            MatrixFreeTangent(form, strategy.reduced_rule)
+            MatrixFreeTangent(system, strategy.reduced_rule)
             if strategy.matrix_free
-            else AssembledTangent(form, strategy.tangent_type)
+            else AssembledTangent(system, strategy.tangent_type)
         )
         self._product = self.tangent.product(krylov.image, krylov.direction)
         self._product += projector.confine(krylov.image)
@@ -257,9 +257,9 @@ class LinearSolver:
             else (NodalSmoothers if strategy.nodal else ElementSmoothers)(self._model, projector)
         )
         self._preconditioner = (
-            FactorisedPreconditioner(form, self.tangent, projector, openings, strategy)
+            FactorisedPreconditioner(system, self.tangent, projector, openings, strategy)
             if strategy.factorise and isinstance(self.tangent, AssembledTangent)
-            else BlockPreconditioner(form, self.tangent, projector, openings, strategy, self.smoothers)
+            else BlockPreconditioner(system, self.tangent, projector, openings, strategy, self.smoothers)
         )
         self._apply: Plan = []
         self._built_at, self._round_off = None, lambda: 0.0

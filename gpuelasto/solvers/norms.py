@@ -4,15 +4,15 @@ import numpy as np
 
 from ..backend import Array, Footprint, Later
 from ..fem.constraints.projector import Projector
-from ..fem.discretisation import Discretisation
 from ..fem.iterate import AT_REST, Factors, Iterate
+from ..fem.model import Model
 from ..linalg.vectors import InnerProducts
 
 
 class Norms:
     """With d a rough diagonal of A and the Schur complement, a residual has Σ r²/d and a solution Σ d x²."""
 
-    def __init__(self, model: Discretisation, projector: Projector) -> None:
+    def __init__(self, model: Model, projector: Projector) -> None:
         layout = self._layout = model.layout
         self._model, self._factors = model, AT_REST
         self._is_free = projector.free_on_host[: layout.whole.size]

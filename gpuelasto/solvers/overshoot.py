@@ -7,9 +7,9 @@ each iteration lowers the exponent by only 1. So no trial may raise the stress a
 from dataclasses import replace
 
 from ..backend import Array
-from ..fem.discretisation import Discretisation
 from ..fem.integrals import Integrals
 from ..fem.iterate import Iterate
+from ..fem.model import Model
 from ..fem.terms.elasticity import motion
 
 _MOST_RISE = 8.0  # of a point's stress plus its material's shear modulus
@@ -19,7 +19,7 @@ _MOST_HALVINGS = 40
 class Overshoot:
     """It does nothing unless a material `is_steep`."""
 
-    def __init__(self, model: Discretisation) -> None:
+    def __init__(self, model: Model) -> None:
         self._vectors = model.vectors
         self.is_possible = any(material.is_steep for material in model.materials)
         self._rise = integrals = Integrals(model)

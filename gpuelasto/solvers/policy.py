@@ -88,7 +88,7 @@ class Policy:
         terms, settings = self._residual.size_of_terms(), self._settings
         relative = max(self._attempt.tolerance, settings.relative_tolerance)
         self._target = max(relative * min(self._reference, limit.POOR_GUESS * terms), limit.ROUND_OFF * terms)
-        noise = max(limit.NOISE, *(term.round_off for term in self._residual.form.terms))
+        noise = max(limit.NOISE, *(term.round_off for term in self._residual.system.terms))
         self._is_noise = self.norm <= noise * terms + limit.NOISE_OF_UNIT_STRAIN * self._norms.unit_strain
         if self.norm <= self._target or self._residual.is_within(settings.absolute_tolerance):
             return True

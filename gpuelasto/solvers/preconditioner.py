@@ -12,8 +12,8 @@ from ..fem.constraints.projector import Projector
 from ..fem.iterate import Factors, Iterate
 from ..fem.matrix_free import MatrixFreeTangent
 from ..fem.rigid_motion import rigid_modes
+from ..fem.system import System
 from ..fem.tangent import AssembledTangent, Tangent
-from ..fem.weak_form import WeakForm
 from ..linalg.distribution import unknowns_of
 from ..linalg.galerkin import Coarsening
 from ..linalg.multigrid import Multigrid
@@ -46,23 +46,23 @@ class BlockPreconditioner:
 
     def __init__(
         self,
-        form: WeakForm,
+        system: System,
         tangent: Tangent,
         projector: Projector,
         openings: Openings,
         strategy: Strategy,
         smoothers: Smoothers,
     ) -> None:
-        self._form, self._model, self._tangent, self._projector = form, form.model, tangent, projector
+        self._system, self._model, self._tangent, self._projector = system, system.model, tangent, projector
         self._is_sealed, self._smoothers = openings.is_sealed, smoothers
-        has_inertia = form.model.case.scheme.name != "static"
+        has_inertia = system.model.case.scheme.name != "static"
         self._laplacians = (
-            Laplacians(form.model, tangent.pressure_pattern, openings.faces) if has_inertia else None
+            Laplacians(system.model, tangent.pressure_pattern, openings.faces) if has_inertia else None
         )
         self._has_coarse_level = strategy.velocity_multigrid
         has_nodes_alone = strategy.nodal and not self._has_coarse_level
         self._viscous_share = _SCHUR_VISCOSITY_WITH_NODES_ALONE if has_nodes_alone else _SCHUR_VISCOSITY
-        self._is_augmented = self._has_coarse_level and lacks_bulk_stiffness(form.model.case)
+        self._is_augmented = self._has_coarse_level and lacks_bulk_stiffness(system.model.case)
         self._block: VelocityBlock
         if isinstance(tangent, MatrixFreeTangent):
             self._block = block = MatrixFreeBlock(tangent, self._is_augmented, strategy.nodal)
@@ -70,8 +70,8 @@ class BlockPreconditioner:
                 block.add_coarse_level(projector.constraints)
         else:
             assert isinstance(tangent, AssembledTangent)
-            is_copy = self._is_augmented or (self._has_coarse_level and form.loads_follow)
-            self._block = StoredBlock(form, tangent, is_copy, self._is_augmented)
+            is_copy = self._is_augmented or (self._has_coarse_level and system.loads_follow)
+            self._block = StoredBlock(system, tangent, is_copy, self._is_augmented)
 
     @staticmethod
     def footprint(problem: Problem, strategy: Strategy) -> Footprint:
@@ -168,7 +168,7 @@ class BlockPreconditioner:
     def _current_corners(self, iterate: Iterate) -> np.ndarray:
         """Each corner is put where the nodes nearest to it are."""
         model, space = self._model, self._model.layout.velocity
-        current = model.backend.download(self._form.positions(iterate))[: space.size].reshape(-1, 3)
+        current = model.backend.download(self._system.positions(iterate))[: space.size].reshape(-1, 3)
         by_node = model.mesh.from_corners(model.mesh.velocity, model.subdomain.velocity.nodes)
         nearest = by_node.power(16).T @ sp.diags_array(space.owned[::3].astype(float))
         sums = model.ranks.sum(nearest @ np.column_stack([current, np.ones(len(current))]))

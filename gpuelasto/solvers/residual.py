@@ -4,7 +4,7 @@ from ..backend import Array, Footprint, Later, run_plan
 from ..fem.constraints.openings import Openings
 from ..fem.constraints.projector import Projector
 from ..fem.iterate import Iterate
-from ..fem.weak_form import WeakForm
+from ..fem.system import System
 from .norms import Norms
 from .sealed import SealedParts
 from .timing import Phases
@@ -14,11 +14,11 @@ from .volume_control import VolumeControl
 class Residual:
     """Of the iterate last evaluated. `whole` includes the reactions, and `unbalanced` does not."""
 
-    def __init__(self, form: WeakForm, projector: Projector, openings: Openings, phases: Phases) -> None:
-        self.form, self.model, self.projector, self.phases = form, form.model, projector, phases
+    def __init__(self, system: System, projector: Projector, openings: Openings, phases: Phases) -> None:
+        self.system, self.model, self.projector, self.phases = system, system.model, projector, phases
         self.norms = Norms(self.model, projector)
         self.sealed = SealedParts(self.model, openings, projector) if len(openings.sealed_parts) else None
-        self.cavities = VolumeControl.of(form, projector, self.norms)
+        self.cavities = VolumeControl.of(system, projector, self.norms)
         self.whole, self.unbalanced = self.model.layout.zeros(), self.model.layout.zeros()
         self._drop_reactions = projector.free_part(self.unbalanced, self.whole)
         self.size_of_terms: Later[float]  # as `Norms` has it. It comes to the host with the residual's norm.
@@ -35,7 +35,7 @@ class Residual:
                 self.sealed.remove_mean_pressure(iterate.unknown)
             if self.cavities:
                 self.cavities.clear_pressures()
-            self.form.residual(self.whole, iterate)
+            self.system.residual(self.whole, iterate)
             if offset is not None:
                 self.model.vectors.combine(self.whole, 1.0, self.whole, 1.0, offset)()
             if self.cavities:

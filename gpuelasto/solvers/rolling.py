@@ -22,7 +22,7 @@ _RIGID_SHARE = 0.3  # of the motion's square. A cord that is squeezed by 40% sti
 class Rolling:
     def __init__(self, residual: Residual, floating: Floating | None) -> None:
         self._model = residual.model
-        self._form = residual.form
+        self._system = residual.system
         self._floating = floating
 
     def is_in(self, solution: Iterate, motion: Array) -> bool:
@@ -34,7 +34,7 @@ class Rolling:
             return False
         if self._floating.rigid_share(motion) < _RIGID_SHARE:
             return False
-        positions = self._form.positions(solution)
+        positions = self._system.positions(solution)
         across, whole = model.ranks.sum(self._squares(positions, motion) if self._surface else np.zeros(2))
         return bool(across < _OUT_OF_SHAPE * whole)
 

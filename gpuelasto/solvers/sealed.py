@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from ..backend import Array, run_plan
 from ..fem.constraints.openings import Openings
 from ..fem.constraints.projector import Projector
-from ..fem.discretisation import Discretisation
+from ..fem.model import Model
 from ..fem.projection import weigh_pressure_functions
 from ..linalg.block_csr import BlockCsr
 
@@ -16,7 +16,7 @@ _RUN = 512  # entries of a sum that one team of threads adds up. A part may have
 class SealedParts:
     """Each condition's multiplier is a uniform dilation, which absorbs a part's one excess mass equation."""
 
-    def __init__(self, model: Discretisation, openings: Openings, projector: Projector) -> None:
+    def __init__(self, model: Model, openings: Openings, projector: Projector) -> None:
         mesh = model.mesh
         node_part = np.empty(mesh.pressure.size, int)
         node_part[mesh.pressure.element_nodes(np.arange(mesh.element_count))] = openings.element_part[:, None]
@@ -46,7 +46,7 @@ class _Projection:
 
     def __init__(
         self,
-        model: Discretisation,
+        model: Model,
         count: int,
         parts: np.ndarray,
         nodes: np.ndarray,

@@ -12,8 +12,8 @@ from ..fem.blocks.subdomain import LocalSpace
 from ..fem.blocks.tile_models import Likeness, model_tiles
 from ..fem.constraints.openings import Openings
 from ..fem.constraints.projector import Projector
-from ..fem.discretisation import Discretisation
 from ..fem.iterate import Factors
+from ..fem.model import Model
 from ..fem.projection import pressure_mass
 from ..linalg.block_csr import BlockCsr, Pattern
 from ..linalg.distribution import Distribution
@@ -56,7 +56,7 @@ class TileSmoothers(Smoothers):
 
     def __init__(
         self,
-        model: Discretisation,
+        model: Model,
         projector: Projector,
         openings: Openings,
         nominal: Factors,
@@ -126,7 +126,7 @@ class _FromEntries(Smoothers):
 
     mass_sweeps: Sweeps
 
-    def __init__(self, model: Discretisation, projector: Projector) -> None:
+    def __init__(self, model: Model, projector: Projector) -> None:
         self._model, self._is_free = model, projector.constraints.is_free
         self._velocity: dict[BlockCsr, Refreshed] = {}
         self.refresh = []

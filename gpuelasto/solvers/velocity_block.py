@@ -14,9 +14,9 @@ from ..backend import Launch, Program
 from ..fem.blocks.subdomain import LocalSpace
 from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.matrix_free import MatrixFreeTangent
+from ..fem.system import System
 from ..fem.tangent import AssembledTangent, Tangent
 from ..fem.tangent_sweep import TangentSweep
-from ..fem.weak_form import WeakForm
 from ..linalg.block_csr import BlockCsr, incidence
 from ..linalg.distribution import Numbering
 from ..linalg.galerkin import Coarsening, Transfer, coarse_matrix
@@ -56,7 +56,7 @@ class VelocityBlock(ABC):
 class StoredBlock(VelocityBlock):
     matrix: BlockCsr
 
-    def __init__(self, form: WeakForm, tangent: AssembledTangent, is_copy: bool, is_augmented: bool) -> None:
+    def __init__(self, system: System, tangent: AssembledTangent, is_copy: bool, is_augmented: bool) -> None:
         """Unless it `is_copy`, it is A itself."""
         super().__init__(tangent)
         A = self.matrix = tangent.matrix.A
@@ -71,7 +71,7 @@ class StoredBlock(VelocityBlock):
             self._augment(sweep)
             basis = sweep.block.velocity
             sweep.assemble(self.matrix, basis, basis, sweep.pairs, sweep.coefficients)
-        for term in form.terms:
+        for term in system.terms:
             tangent.after += [] if term.is_load else term.face_matrices(self.matrix, tangent.inputs)
 
     @property

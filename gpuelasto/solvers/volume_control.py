@@ -16,8 +16,8 @@ import numpy as np
 from ..backend import Array, Plan, run_plan
 from ..fem.constraints.projector import Projector
 from ..fem.iterate import Iterate, IteratePlan
+from ..fem.system import System
 from ..fem.terms.cavity import CavityPressures
-from ..fem.weak_form import WeakForm
 from ..linalg.low_rank import Columns
 from .norms import Norms
 
@@ -50,9 +50,9 @@ class VolumeControl:
         self._drop_pressures += self._kept_G.add_to(self._force, self._kept_inverse, None, products)
 
     @classmethod
-    def of(cls, form: WeakForm, projector: Projector, norms: Norms) -> "VolumeControl | None":
+    def of(cls, system: System, projector: Projector, norms: Norms) -> "VolumeControl | None":
         return next(
-            (cls(term, projector, norms) for term in form.terms if isinstance(term, CavityPressures)), None
+            (cls(term, projector, norms) for term in system.terms if isinstance(term, CavityPressures)), None
         )
 
     def balance(self, residual: Array, iterate: Iterate) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from ..backend import Array, Footprint, Later
 from ..fem.constraints.reactions import Reactions
 from ..fem.iterate import Iterate
-from ..fem.weak_form import Totals
+from ..fem.system import Totals
 from ..solvers.failures import Inadmissible, NotConverged
 from .schedule import Schedule
 from .splitting import Splitting
@@ -38,11 +38,15 @@ class Advancer:
     """Each part of a split step is a whole step of the scheme, so it keeps its laws."""
 
     def __init__(self, solver: StepSolver) -> None:
-        self._solver, self._residual, self._form = solver, solver.residual, solver.residual.form
-        self._model, self._phases, layout = self._form.model, self._residual.phases, self._form.model.layout
+        self._solver, self._residual, self._system = solver, solver.residual, solver.residual.system
+        self._model, self._phases, layout = (
+            self._system.model,
+            self._residual.phases,
+            self._system.model.layout,
+        )
         self._begun, self.reached = (solver.new_state() for _ in range(2))
         self._reactions = Reactions(self._model, self._residual.projector.constraints)
-        self.columns = [*self._reactions.columns, *self._form.columns]
+        self.columns = [*self._reactions.columns, *self._system.columns]
         self.pressure = layout.pressure.zeros()  # like the outcome's reactions
         self.travel = Travel(self._model)
         self._schedule = Schedule(self._model.problem, solver.weights)
@@ -126,11 +130,11 @@ class Advancer:
         solution = self._solve(time, step, can_split)
         totals = self._finish()
         with self._phases("invariants"):
-            is_forced = self._form.has_loads or len(self._residual.projector.constraints.unknowns)
+            is_forced = self._system.has_loads or len(self._residual.projector.constraints.unknowns)
             if is_forced:
                 self._total_force(self._force, solution)
                 work = self._residual.norms.plain.request_dot(self._force, self._solver.integrator.increment)
-            of_step, reactions = self._form.request_step(solution), self._request_reactions(solution)
+            of_step, reactions = self._system.request_step(solution), self._request_reactions(solution)
             outcome.totals, integrals = totals(), of_step()
         self._solver.predictor.remember(solution.unknown, solution.time)
         outcome.work += work() if is_forced else 0.0
@@ -151,7 +155,7 @@ class Advancer:
         """Reading them raises Inadmissible where they are."""
         self._solver.finish(self._begun, self.reached)
         with self._phases("invariants"):
-            requested = self._form.request_state(self.reached.displacement, self.reached.values)
+            requested = self._system.request_state(self.reached.displacement, self.reached.values)
 
         def read() -> Totals:
             totals = requested()
@@ -172,13 +176,13 @@ class Advancer:
         """Of the constraints. The residual must be the solution's."""
         if not self._reactions.columns:
             return lambda: np.zeros(0)
-        return self._reactions.request(self._residual.whole, self._form.positions(solution))
+        return self._reactions.request(self._residual.whole, self._system.positions(solution))
 
     def _in_columns(self, of_constraints: np.ndarray, integrals: Mapping[str, float]) -> np.ndarray:
-        return np.append(of_constraints, [integrals[column] for column in self._form.columns])
+        return np.append(of_constraints, [integrals[column] for column in self._system.columns])
 
     def _total_force(self, out: Array, solution: Iterate) -> None:
         """The loads and the reactions. The residual must be the solution's."""
         combine, residual = self._model.vectors.combine, self._residual
         combine(out, 1.0, residual.whole, -1.0, residual.unbalanced)()
-        combine(out, 1.0, out, 1.0, self._form.applied_force(solution))()
+        combine(out, 1.0, out, 1.0, self._system.applied_force(solution))()

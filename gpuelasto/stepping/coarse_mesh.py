@@ -6,7 +6,7 @@ import numpy as np
 
 from ..case.coarse_faces import CoarseFaces, Meeting, foreseen_warning, may_become_coarse
 from ..case.problem import BoundContact
-from ..fem.discretisation import Discretisation
+from ..fem.model import Model
 from ..linalg.distribution import unknowns_of
 from .state import State
 
@@ -16,7 +16,7 @@ _TIMES_IN_A_STEP = 17  # at which an obstacle's path is taken
 class CoarseMeshWatch:
     """It warns once of each obstacle, but not of one that the problem's own warnings name."""
 
-    def __init__(self, model: Discretisation) -> None:
+    def __init__(self, model: Model) -> None:
         self._ranks = model.ranks
         self._surfaces: list[_Surface] = []
         for contact in model.problem.contacts:
@@ -51,7 +51,7 @@ class CoarseMeshWatch:
 class _Surface:
     """This rank's faces of a contact that may be too coarse. Only their nodes are fetched from the device."""
 
-    def __init__(self, model: Discretisation, contact: BoundContact) -> None:
+    def __init__(self, model: Model, contact: BoundContact) -> None:
         self._model = model
         self.contact = contact
         obstacle = contact.obstacle

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..fem.integrals import Integrals
 from ..fem.iterate import AT_REST, Iterate
+from ..fem.system import Totals
 from ..fem.terms.contact import Contact
-from ..fem.weak_form import Totals
 from ..linalg.extent import Extents
 from .advance import Outcome
 from .state import State

@@ -19,7 +19,7 @@ def explain(
     vectors = (
         solver.residual.unbalanced,
         solver.residual.norms.residual.weights,
-        solver.residual.form.applied_force(iterate),
+        solver.residual.system.applied_force(iterate),
     )
     residual, weights, loads = (model.backend.download(v)[: model.layout.velocity.size] for v in vectors)
     with np.errstate(all="ignore"):

@@ -24,8 +24,8 @@ _INSTANT = 1e-7  # of a step: so short that a compressible material's pressure c
 class Initialiser:
     def __init__(self, solver: StepSolver, mass: MassSolver) -> None:
         self._solver, self._newton, self._weights, self._mass = solver, solver.newton, solver.weights, mass
-        self._form, self._projector = solver.residual.form, solver.residual.projector
-        self._model, self._layout = self._form.model, self._form.model.layout
+        self._system, self._projector = solver.residual.system, solver.residual.projector
+        self._model, self._layout = self._system.model, self._system.model.layout
         self._constraints, self._is_compressible = (
             self._projector.constraints,
             self._model.scales.compliance.any(),
@@ -119,7 +119,7 @@ class Initialiser:
 
     def _add_residual(self, total: Array, part: int, weight: float, iterate: Iterate) -> None:
         residual, total = self._layout.zeros(), self._layout.split(total)[part]
-        self._form.residual(residual, iterate)
+        self._system.residual(residual, iterate)
         self._model.vectors.combine(total, 1.0, total, weight, self._layout.split(residual)[part])()
 
     def _solve_instant(self, instant: Iterate, held_change: np.ndarray, offset: Array, name: str) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from ..case import Problem
 from ..case.obstacles import Obstacle
 from ..fem.contact_points import ContactPoints
+from ..fem.system import System
 from ..fem.terms.contact import Contact
-from ..fem.weak_form import WeakForm
 
 _DEEP_IN_STATICS, _DEEP = 0.05, 0.01  # of a cell. In dynamics the penalty's energy would throw the body off.
 _HARD = 10.0  # shear moduli: less pressure may be what an earlier run left
@@ -63,8 +63,8 @@ def _is_buried(problem: Problem, obstacle: Obstacle) -> bool:
 
 
 class PenetrationWatch:
-    def __init__(self, form: WeakForm) -> None:
-        self._terms = [term for term in form.terms if isinstance(term, Contact)]
+    def __init__(self, system: System) -> None:
+        self._terms = [term for term in system.terms if isinstance(term, Contact)]
         self._has_warned = np.zeros(len(self._terms), int)
 
     def after_row(self, time: float) -> list[str]:

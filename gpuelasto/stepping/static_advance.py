@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..fem.iterate import Iterate
-from ..fem.weak_form import Totals
+from ..fem.system import Totals
 from ..solvers.failures import NotConverged
 from ..solvers.linear_solver import LinearSolver
 from ..solvers.stability import Mode, Undecided
@@ -33,9 +33,9 @@ class StaticAdvancer(Advancer):
         self._residual.evaluate(iterate)
         # The internal force, which differs from the loads and reactions if the state is not in equilibrium.
         vectors.combine(
-            state.arrays["force"], 1.0, self._residual.whole, 1.0, self._form.applied_force(iterate)
+            state.arrays["force"], 1.0, self._residual.whole, 1.0, self._system.applied_force(iterate)
         )()
-        return self._in_columns(self._request_reactions(iterate)(), self._form.request_step(iterate)())
+        return self._in_columns(self._request_reactions(iterate)(), self._system.request_step(iterate)())
 
     def save(self) -> dict[str, np.ndarray]:
         return super().save() | {

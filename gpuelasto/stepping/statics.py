@@ -7,7 +7,7 @@ import numpy as np
 
 from ..backend import Array, Later
 from ..fem.iterate import Iterate
-from ..fem.weak_form import Totals
+from ..fem.system import Totals
 from ..solvers import thresholds
 from ..solvers.descent import Descent
 from ..solvers.failures import NotConverged
@@ -45,9 +45,9 @@ class Balance(NamedTuple):
 class Statics:
     def __init__(self, solver: StepSolver, linear: LinearSolver) -> None:
         self._solver, self._linear, self._residual = solver, linear, solver.residual
-        self._model, self._form, self._policy = (
+        self._model, self._system, self._policy = (
             solver.residual.model,
-            solver.residual.form,
+            solver.residual.system,
             solver.newton.policy,
         )
         self.path = LoadPath(self._model.problem)
@@ -70,15 +70,15 @@ class Statics:
             end.step_length,
         )
         works = [plain.request_dot(state.arrays["force"], increment) for state in (start, end)]
-        for moved, elapsed in ((0, 0), (1, 0), (0.5, 0.5), (1, 1)) if self._form.loads_follow else ():
+        for moved, elapsed in ((0, 0), (1, 0), (0.5, 0.5), (1, 1)) if self._system.loads_follow else ():
             factors, time = (
                 replace(solution.factors, du_dx=moved * step),
                 solution.time - (1 - elapsed) * step,
             )
-            force = self._form.applied_force(replace(solution, factors=factors, time=time))
+            force = self._system.applied_force(replace(solution, factors=factors, time=time))
             works.append(plain.request_dot(force, increment))
         self._model.vectors.combine(self._mean_rate, 0.5, start.solved, 0.5, solution.unknown)()
-        of_step = self._form.request_step(replace(solution, base=start.solved, mean_rate=self._mean_rate))
+        of_step = self._system.request_step(replace(solution, base=start.solved, mean_rate=self._mean_rate))
         size_of_rate = self._residual.norms.solution.request_norm(solution.unknown)
         size_of_forces = plain.request_norm(end.arrays["force"])
 

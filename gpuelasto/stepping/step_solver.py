@@ -39,24 +39,24 @@ class StepSolver:
 
     def new_state(self) -> State:
         weights = self.weights
-        return State(self._model.layout, bool(weights.memory), weights.is_static, self.residual.form.states)
+        return State(self._model.layout, bool(weights.memory), weights.is_static, self.residual.system.states)
 
     def begin(self, state: State, time: float, step: float) -> Iterate:
         """As `Integrator.begin`, and tells the terms."""
         iterate = self.integrator.begin(state, time, step)
         self._last_begun = time, step
-        self.residual.form.begin_step(
+        self.residual.system.begin_step(
             Step(time, step, state.arrays, iterate.base_displacement, iterate.factors.du_dx)
         )
         return iterate
 
     def finish(self, start: State, end: State) -> None:
         self.integrator.finish(start, end)
-        self.residual.form.finish_step(self.integrator.iterate, end.arrays)
+        self.residual.system.finish_step(self.integrator.iterate, end.arrays)
 
     def stay(self, state: State, time: float) -> None:
         """Tells the terms of an instant in that state."""
-        self.residual.form.begin_step(Step(time, 0.0, state.arrays, state.displacement, 0.0))
+        self.residual.system.begin_step(Step(time, 0.0, state.arrays, state.displacement, 0.0))
 
     def solve(self, state: State, time: float, step: float, can_split: bool) -> Iterate:
         """Boldly from the extrapolated guess, and failing that cautiously from the last solution."""

@@ -18,10 +18,10 @@ from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.constraints.openings import Openings
 from ..fem.constraints.projector import Projector
 from ..fem.constraints.unseen import fill_unseen
-from ..fem.discretisation import Discretisation
+from ..fem.model import Model
 from ..fem.scales import Scales
+from ..fem.system import System, Totals
 from ..fem.terms.added_stress import Shown
-from ..fem.weak_form import Totals, WeakForm
 from ..solvers.failures import NotConverged
 from ..solvers.linear_solver import LinearSolver
 from ..solvers.mass import MassSolver
@@ -76,16 +76,16 @@ class Stepper:
             openings = Openings(problem, constraints)
             check_well_posed(problem, constraints, openings)
             self.notes += sealed_notes(problem, openings)
-            model = self.model = Discretisation(problem, backend, ranks or Ranks())
+            model = self.model = Model(problem, backend, ranks or Ranks())
             weights = Weights.of(self.case.scheme)
-            self.residual = Residual(WeakForm(model), Projector(model, constraints), openings, self._phases)
+            self.residual = Residual(System(model), Projector(model, constraints), openings, self._phases)
             self.linear = LinearSolver(self.residual, openings, weights.factors(self.case.time.step))
             loose = loose_pieces(problem, constraints) if weights.is_static and problem.contacts else ()
             self.newton = Newton(self.residual, self.linear, sorted({piece for piece, _ in loose}))
             solver = self.solver = StepSolver(self.residual, self.newton, weights)
             self._advancer = StaticAdvancer(solver, self.linear) if weights.is_static else Advancer(solver)
             self.state, self._watch = solver.new_state(), VolumeWatch(problem)
-            self._penetration = PenetrationWatch(self.residual.form)
+            self._penetration = PenetrationWatch(self.residual.system)
             self._coarse_mesh = CoarseMeshWatch(model)
             self._stiffening = Stiffening(solver, self._advancer)
             self._reported = Reported(model.layout)
@@ -116,9 +116,7 @@ class Stepper:
             speed_over_host,
         )
         need = (
-            Discretisation.footprint(problem)
-            + WeakForm.footprint(problem)
-            + LinearSolver.footprint(problem, strategy)
+            Model.footprint(problem) + System.footprint(problem) + LinearSolver.footprint(problem, strategy)
         )
         need += sum(
             (kind.footprint(size) for kind in (Projector, Residual, StepSolver, Advancer)), Footprint()
@@ -238,11 +236,11 @@ class Stepper:
         state, weights = self.state, self.solver.weights
         back = state.step_length * (1 if weights.is_static else 1 - weights.alpha_f)
         shown = Shown(self.time, state.displacement, self.fields.rate, -back, state.arrays)
-        self.residual.form.add_stresses(sweep, shown, stress)
+        self.residual.system.add_stresses(sweep, shown, stress)
 
     def _measure(self) -> Totals:
         self.solver.stay(self.state, self.time)
-        self._totals = self.residual.form.of_state(self.state.displacement, self.state.values)
+        self._totals = self.residual.system.of_state(self.state.displacement, self.state.values)
         return self._totals
 
     def _row(
@@ -273,7 +271,7 @@ class Stepper:
             "linear_iterations": linear_iterations,
             "seconds": seconds,
             **observed,
-            **self.residual.form.of_row(self.state.displacement, self.state.values, self.time),
+            **self.residual.system.of_row(self.state.displacement, self.state.values, self.time),
             **dict(zip(self._advancer.columns, outcome.reactions.tolist(), strict=True)),
             "force_time": force_time,
             **dict(zip(self._advancer.travel.columns, travel.tolist(), strict=True)),

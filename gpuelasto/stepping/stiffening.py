@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from ..errors import SolveError
+from ..fem.system import Totals
 from ..fem.terms.contact import Contact
-from ..fem.weak_form import Totals
 from .advance import Advancer, Outcome
 from .contact_error import ContactError, Estimate, Start
 from .state import State
@@ -32,17 +32,17 @@ _LARGEST_FACTOR = 2.0**20  # on the first stiffness. It serves a bulk modulus of
 
 class Stiffening:
     def __init__(self, solver: StepSolver, advancer: Advancer) -> None:
-        form = solver.residual.form
+        system = solver.residual.system
         self._solver = solver
         self._advancer = advancer
         self._is_static = solver.weights.is_static
         self._aim = _AIMED_AT if self._is_static else _AIMED_AT_IN_DYNAMICS
         self._terms = [
-            term for term in form.terms if isinstance(term, Contact) and not term.contact.stiffness
+            term for term in system.terms if isinstance(term, Contact) and not term.contact.stiffness
         ]
         self._error = ContactError(self._terms, advancer.reached, self._is_static) if self._terms else None
         self._is_driven = solver.residual.projector.constraints.moves or any(
-            contact.obstacle.moves for contact in form.model.problem.contacts
+            contact.obstacle.moves for contact in system.model.problem.contacts
         )
         self._largest_factors = np.full(len(self._terms), _LARGEST_FACTOR)
         self._last = Estimate(*np.zeros((len(Estimate._fields), len(self._terms))))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..backend import Array, Later
 from ..case.problem import BoundConstraint, Problem
-from ..fem.discretisation import Discretisation
+from ..fem.model import Model
 from ..fem.surface import Surface
 from ..linalg.functionals import Functionals
 
@@ -12,7 +12,7 @@ from ..linalg.functionals import Functionals
 class Travel:
     """A constraint's is the mean displacement of its surface, by reference area, free components included."""
 
-    def __init__(self, model: Discretisation) -> None:
+    def __init__(self, model: Model) -> None:
         problem = model.problem
         constraints = [each for each in problem.constraints if each.name]
         contacts = [each for each in problem.contacts if each.name]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..case import Problem
-from ..fem.weak_form import Totals
+from ..fem.system import Totals
 from .well_posed import is_incompressible
 
 _TRUSTED_J = (0.5, 1.5)

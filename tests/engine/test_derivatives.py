@@ -8,13 +8,13 @@ import pytest
 import gpuelasto as ge
 from gpuelasto.backend import Ranks, run_plan
 from gpuelasto.case import prepare
-from gpuelasto.fem.discretisation import Discretisation
 from gpuelasto.fem.iterate import Iterate
 from gpuelasto.fem.material_point import respond
+from gpuelasto.fem.model import Model
 from gpuelasto.fem.point_state import Step
+from gpuelasto.fem.system import System
 from gpuelasto.fem.tangent import AssembledTangent
 from gpuelasto.fem.terms.cavity import CavityPressures
-from gpuelasto.fem.weak_form import WeakForm
 from gpuelasto.stepping.schemes import Weights
 
 ALPHAS = [1.3, 5, -2]
@@ -64,10 +64,10 @@ def tangent_error(cpu, amplitude, **tables):
         "mesh": {"degree": 1, "subdivisions": [2, 1, 2]},
     } | tables
     case = ge.Case(time={"step": 0.2, "end": 1}, **tables)
-    model = Discretisation(prepare(case), cpu, Ranks())
-    form, layout, random = WeakForm(model), model.layout, np.random.default_rng(3)
-    tangent = AssembledTangent(form, np.float64)
-    for term in form.terms:
+    model = Model(prepare(case), cpu, Ranks())
+    system, layout, random = System(model), model.layout, np.random.default_rng(3)
+    tangent = AssembledTangent(system, np.float64)
+    for term in system.terms:
         if isinstance(term, CavityPressures):
             cpu.write(term.pressures, [7.0])
 
@@ -80,7 +80,7 @@ def tangent_error(cpu, amplitude, **tables):
 
     def residual(unknown):
         out = layout.zeros()
-        form.residual(out, replace(iterate, unknown=unknown))
+        system.residual(out, replace(iterate, unknown=unknown))
         return out
 
     base = layout.split(noise(0.02 * amplitude))[0]
@@ -88,11 +88,11 @@ def tangent_error(cpu, amplitude, **tables):
     iterate = Iterate(
         Weights.of(case.scheme).factors(0.2), 0.3, base, layout.zeros(), unknown, earlier=unknown
     )
-    if form.states:
+    if system.states:
         start = {"displacement": base + layout.split(noise(0.01 * amplitude))[0]}
         start["displacement"] = start["displacement"] if case.scheme.name == "generalized-alpha" else base
-        start |= {each.name: 0.1 * random.normal(size=each.start.size) for each in form.states}
-        form.begin_step(Step(0.2, 0.2, start, base, iterate.factors.du_dx))
+        start |= {each.name: 0.1 * random.normal(size=each.start.size) for each in system.states}
+        system.begin_step(Step(0.2, 0.2, start, base, iterate.factors.du_dx))
     near, far = (residual(unknown + h * direction) - residual(unknown - h * direction) for h in (1e-6, 2e-6))
     difference = (8 * near - far) / 12e-6
     tangent.assemble(iterate)

@@ -7,12 +7,12 @@ from reference import CASES, reference_case, worst_difference
 import gpuelasto as ge
 from gpuelasto.backend import Ranks, run_plan
 from gpuelasto.case import prepare
-from gpuelasto.fem.discretisation import Discretisation
 from gpuelasto.fem.iterate import Iterate
 from gpuelasto.fem.matrix_free import MatrixFreeTangent
+from gpuelasto.fem.model import Model
 from gpuelasto.fem.scales import Scales
+from gpuelasto.fem.system import System
 from gpuelasto.fem.tangent import AssembledTangent
-from gpuelasto.fem.weak_form import WeakForm
 from gpuelasto.solvers.strategy import Strategy
 from gpuelasto.stepping import Stepper
 from gpuelasto.stepping.schemes import Weights
@@ -45,8 +45,8 @@ BODIES = {
 @pytest.mark.parametrize("tables", BODIES.values(), ids=BODIES)
 def test_the_packed_product_is_the_assembled_one_to_its_precision(cpu, tables):
     case = ge.Case(time={"step": 0.2, "end": 1}, **tables)
-    model, random = Discretisation(prepare(case), cpu, Ranks()), np.random.default_rng(0)
-    form, layout = WeakForm(model), model.layout
+    model, random = Model(prepare(case), cpu, Ranks()), np.random.default_rng(0)
+    system, layout = System(model), model.layout
     nodes = model.mesh.positions
     bent = 0.1 * np.sin(nodes[:, [2, 0, 1]] + nodes[:, [1, 2, 0]])
 
@@ -58,7 +58,7 @@ def test_the_packed_product_is_the_assembled_one_to_its_precision(cpu, tables):
     # The second has no slope across the thin elements, whose large coefficients must not swamp the others.
     for x in (vector(random.normal(size=nodes.size)), vector(np.sin(5 * nodes[:, [0, 2, 0]]))):
         products = []
-        for tangent in (AssembledTangent(form, np.float64), MatrixFreeTangent(form)):
+        for tangent in (AssembledTangent(system, np.float64), MatrixFreeTangent(system)):
             y, pushed = layout.zeros(), layout.velocity.zeros()
             tangent.assemble(iterate)
             run_plan(tangent.product(y, x) + tangent.gradient(pushed, layout.split(x)[1], -2.0))

@@ -9,11 +9,11 @@ from gpuelasto.backend import Ranks, run_plan
 from gpuelasto.backend.cpu import CpuBackend
 from gpuelasto.case import prepare
 from gpuelasto.fem.blocks import dense_basis
-from gpuelasto.fem.discretisation import Discretisation
 from gpuelasto.fem.iterate import Iterate
 from gpuelasto.fem.matrix_free import MatrixFreeTangent
+from gpuelasto.fem.model import Model
+from gpuelasto.fem.system import System
 from gpuelasto.fem.tangent import AssembledTangent
-from gpuelasto.fem.weak_form import WeakForm
 from gpuelasto.linalg.block_csr import BlockCsr
 from gpuelasto.linalg.distribution import Distribution, Numbering
 from gpuelasto.linalg.galerkin import Coarsening
@@ -30,14 +30,14 @@ def one_lane():
 
 def products(backend, case, make_tangent):
     """The two parts of the tangent's product with a random vector, at a bent shape."""
-    model, random = Discretisation(prepare(case), backend, Ranks()), np.random.default_rng(0)
+    model, random = Model(prepare(case), backend, Ranks()), np.random.default_rng(0)
     layout, nodes = model.layout, model.mesh.positions
     bent = 0.1 * np.sin(nodes[:, [2, 0, 1]] + nodes[:, [1, 2, 0]])
 
     def vector(velocity):
         return model.vectors.upload(layout.joined(velocity, random.normal(size=layout.pressure.size)))
 
-    factors, tangent = Weights.of(case.scheme).factors(0.2), make_tangent(WeakForm(model))
+    factors, tangent = Weights.of(case.scheme).factors(0.2), make_tangent(System(model))
     tangent.assemble(
         Iterate(factors, 0.1, layout.split(vector(bent))[0], layout.zeros(), vector(bent[:, ::-1]))
     )
@@ -46,8 +46,8 @@ def products(backend, case, make_tangent):
     return layout.split(y)
 
 
-def in_single(form):
-    return AssembledTangent(form, np.float32)
+def in_single(system):
+    return AssembledTangent(system, np.float32)
 
 
 def assert_same_tangent(cpu, one_lane, case, make_tangent):

@@ -8,7 +8,7 @@ from ...linalg.block_csr import BlockCsr
 from ...linalg.distribution import unknowns_of
 from ...linalg.operators import Operator
 from ...linalg.vectors import Gather
-from ..discretisation import Discretisation
+from ..model import Model
 from .constraint_map import ConstraintMap
 from .unseen import seen_pressures
 
@@ -16,7 +16,7 @@ from .unseen import seen_pressures
 class Projector:
     """Fixed unknowns need only the mask `is_free`, which kernels apply anyway. `confine` does the rest."""
 
-    def __init__(self, model: Discretisation, constraints: ConstraintMap) -> None:
+    def __init__(self, model: Model, constraints: ConstraintMap) -> None:
         self._layout, self._vectors, self.constraints = model.layout, model.vectors, constraints
         backend, space, nodes = model.backend, model.layout.velocity, model.subdomain.velocity.nodes
         self.is_seen = seen_pressures(model.problem, constraints.is_free)

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from ...backend import Array, Later, run_plan
 from ...linalg.functionals import Functionals
-from ..discretisation import Discretisation
+from ..model import Model
 from ..terms.term import force_columns
 from .constraint_map import ConstraintMap
 
@@ -16,7 +16,7 @@ class Reactions:
     A column is the sum of one row of a table, whose entries are nodal forces times their arms, or times 1.
     """
 
-    def __init__(self, model: Discretisation, constraints: ConstraintMap) -> None:
+    def __init__(self, model: Model, constraints: ConstraintMap) -> None:
         named = {k: each.name for k, each in enumerate(model.problem.constraints) if each.name}
         self.columns = [column for name in named.values() for column in force_columns(name)]
         if not named:

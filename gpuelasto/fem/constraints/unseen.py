@@ -9,7 +9,7 @@ import numpy as np
 from ...backend import Array, Plan
 from ...case import Problem
 from ...linalg.vectors import Gather
-from ..discretisation import Discretisation
+from ..model import Model
 
 
 def seen_pressures(problem: Problem, is_free: np.ndarray) -> np.ndarray:
@@ -21,7 +21,7 @@ def seen_pressures(problem: Problem, is_free: np.ndarray) -> np.ndarray:
     return mesh.sum_at_nodes(mesh.pressure, decides.astype(float)) > 0
 
 
-def fill_unseen(model: Discretisation, is_seen: np.ndarray, pressure: Array) -> Plan:
+def fill_unseen(model: Model, is_seen: np.ndarray, pressure: Array) -> Plan:
     if is_seen.all():
         return []
     local, space = model.subdomain.pressure, model.layout.pressure

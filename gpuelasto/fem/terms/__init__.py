@@ -1,6 +1,6 @@
 """The contributions to the equations, one a file."""
 
-from ..discretisation import Discretisation
+from ..model import Model
 from .active_stress import ActiveStress
 from .added_stress import AddedStress
 from .body_force import BodyForce
@@ -34,7 +34,7 @@ KINDS: tuple[type[Term], ...] = (
 )
 
 
-def terms_of(model: Discretisation) -> list[Term]:
+def terms_of(model: Model) -> list[Term]:
     elasticity, *others = (term for kind in KINDS for term in kind.of(model))
     assert isinstance(elasticity, Elasticity)
     elasticity.added = [term for term in others if isinstance(term, AddedStress)]

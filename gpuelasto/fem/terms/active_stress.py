@@ -6,16 +6,16 @@ from ...backend import Array
 from ...case import Material, device_code
 from ...schema.parameters import REFERENCE
 from ..blocks.block import Sweep
-from ..discretisation import Discretisation
 from ..integrals import Integrals
 from ..iterate import Inputs
+from ..model import Model
 from ..tangent_sweep import TangentSweep
 from .added_stress import AddedStress, Shown
 from .elasticity import motion
 
 
 class ActiveStress(AddedStress):
-    def __init__(self, model: Discretisation) -> None:
+    def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._formulas = {}
         for index, material in enumerate(model.problem.materials):

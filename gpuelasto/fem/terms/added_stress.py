@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 from ...backend import Array
 from ...case import Material
 from ..blocks.block import ElementBlock, Sweep
-from ..discretisation import Discretisation
+from ..model import Model
 from ..tangent_sweep import TangentSweep
 from .term import Term
 
@@ -29,7 +29,7 @@ class AddedStress(Term):
         raise NotImplementedError
 
     @classmethod
-    def of(cls, model: Discretisation) -> Sequence[Self]:
+    def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model)] if any(map(cls.is_in, model.case.material)) else []
 
     def acts_on(self, block: ElementBlock) -> bool:

@@ -7,8 +7,8 @@ from typing import Self
 from ...backend import Array, Plan
 from ...case import Expression
 from ..blocks.block import ElementBlock, Sweep
-from ..discretisation import Discretisation
 from ..iterate import Inputs
+from ..model import Model
 from ..nodal_forces import NodalForces
 from ..tangent_sweep import TangentSweep
 from .formula import Formula, depends_on_position
@@ -22,7 +22,7 @@ class BodyForce(Term):
 
     is_load = has_nodal_force = True
 
-    def __init__(self, model: Discretisation, values: Mapping[ElementBlock, Sequence[Expression]]) -> None:
+    def __init__(self, model: Model, values: Mapping[ElementBlock, Sequence[Expression]]) -> None:
         super().__init__(model)
         self.follows = any(depends_on_position(load.force) for load in model.problem.body_forces)
         self._values = values
@@ -36,7 +36,7 @@ class BodyForce(Term):
         }
 
     @classmethod
-    def of(cls, model: Discretisation) -> Sequence[Self]:
+    def of(cls, model: Model) -> Sequence[Self]:
         loads, values = model.problem.body_forces, {}
         for block in model.blocks:
             if forces := [load.force for load in loads if block.region in load.regions]:

@@ -11,9 +11,9 @@ from ...case.problem import Cavity
 from ...errors import SolveError
 from ...linalg.block_csr import BlockCsr
 from ..blocks.faces import FaceBlock
-from ..discretisation import Discretisation
 from ..integrals import Integrals
 from ..iterate import Inputs
+from ..model import Model
 from ..nodal_forces import NodalForces
 from ..point_state import Step, StepData
 from .cavity_wall import Wall
@@ -23,14 +23,14 @@ from .term import Term
 class CavityVolume(Term):
     has_row = True
 
-    def __init__(self, model: Discretisation, cavity: Cavity) -> None:
+    def __init__(self, model: Model, cavity: Cavity) -> None:
         super().__init__(model)
         self._column = f"{cavity.name}_volume"
         self._at_rest = cavity.volume
         self._wall = Wall(model, cavity)
 
     @classmethod
-    def of(cls, model: Discretisation) -> Sequence[Self]:
+    def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model, cavity) for cavity in model.problem.cavities if cavity.name]
 
     @classmethod
@@ -59,7 +59,7 @@ class CavityPressures(Term):
 
     is_load = has_nodal_force = True
 
-    def __init__(self, model: Discretisation, cavities: Sequence[Cavity]) -> None:
+    def __init__(self, model: Model, cavities: Sequence[Cavity]) -> None:
         super().__init__(model)
         self.cavities = cavities
         self._walls = [Wall(model, cavity) for cavity in cavities]
@@ -78,7 +78,7 @@ class CavityPressures(Term):
         )
 
     @classmethod
-    def of(cls, model: Discretisation) -> Sequence[Self]:
+    def of(cls, model: Model) -> Sequence[Self]:
         cavities = [cavity for cavity in model.problem.cavities if cavity.ratio]
         return [cls(model, cavities)] if cavities else []
 

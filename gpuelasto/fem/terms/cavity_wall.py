@@ -15,7 +15,7 @@ from ...linalg.distribution import unknowns_of
 from ...linalg.vectors import Gather, padded
 from ..blocks.faces import FaceBlock
 from ..blocks.layout import lanes_last, vector_targets
-from ..discretisation import Discretisation
+from ..model import Model
 from ..nodal_forces import NodalForces
 
 _FILE = "fem/terms/cavity.cu"
@@ -25,7 +25,7 @@ _FIRST_APEX = 2  # the row after that of the origin, and that of the nodes which
 class Lids:
     """The linear map from a nodal field to the lids' rows, and its transpose. Every rank has all the rows."""
 
-    def __init__(self, model: Discretisation, enclosure: Enclosure) -> None:
+    def __init__(self, model: Model, enclosure: Enclosure) -> None:
         self._vectors = model.vectors
         self._space = model.layout.velocity
         is_on_rim = enclosure.node_rim >= 0
@@ -73,7 +73,7 @@ class Lids:
 class Wall:
     """Every rank must run these plans. `faces` are its own, if it has any."""
 
-    def __init__(self, model: Discretisation, cavity: Cavity) -> None:
+    def __init__(self, model: Model, cavity: Cavity) -> None:
         self._model = model
         enclosure = cavity.enclosure
         follows_rims = enclosure.has_own_lids and FIXED_LIDS.name not in model.problem.former_defaults

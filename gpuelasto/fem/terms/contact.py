@@ -13,9 +13,9 @@ from ...errors import SolveError
 from ...linalg.block_csr import BlockCsr
 from ..blocks.faces import FaceBlock
 from ..contact_points import ContactPoints
-from ..discretisation import Discretisation
 from ..integrals import Integrals
 from ..iterate import Inputs
+from ..model import Model
 from ..nodal_forces import NodalForces
 from ..point_state import PointState, Step, StepData
 from .term import Term, force_columns
@@ -30,7 +30,7 @@ _FRICTION_SHARE = 0.1  # of the stiffness, for the elastic slip
 class Contact(Term):
     has_nodal_force = has_row = True
 
-    def __init__(self, model: Discretisation, contact: BoundContact) -> None:
+    def __init__(self, model: Model, contact: BoundContact) -> None:
         super().__init__(model)
         self.contact = contact
         backend = model.backend
@@ -103,7 +103,7 @@ class Contact(Term):
             self.keep_springs()
 
     @classmethod
-    def of(cls, model: Discretisation) -> Sequence[Self]:
+    def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model, contact) for contact in model.problem.contacts]
 
     @classmethod

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Self
 
 from ..blocks.block import Sweep
-from ..discretisation import Discretisation
 from ..integrals import Integrals
 from ..iterate import Inputs
+from ..model import Model
 from ..tangent_sweep import TangentSweep
 from .elasticity import motion
 from .term import Term
@@ -16,12 +16,12 @@ _WORKSPACE_ITEMS = 27  # as in that file
 
 
 class GradDiv(Term):
-    def __init__(self, model: Discretisation) -> None:
+    def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._gamma = model.case.scheme.grad_div
 
     @classmethod
-    def of(cls, model: Discretisation) -> Sequence[Self]:
+    def of(cls, model: Model) -> Sequence[Self]:
         return [] if model.case.scheme.name == "static" else [cls(model)]
 
     def add_integrands(self, sweep: Sweep, inputs: Inputs) -> None:

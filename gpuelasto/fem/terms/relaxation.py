@@ -10,9 +10,9 @@ from ...case import Problem
 from ...materials.prony import StepWeights
 from ..blocks.block import ElementBlock, Sweep
 from ..directions import points_by_material
-from ..discretisation import Discretisation
 from ..integrals import Integrals
 from ..iterate import Inputs
+from ..model import Model
 from ..point_state import PointState, Step, StepData
 from ..tangent_sweep import TangentSweep
 from .added_stress import AddedStress, Shown
@@ -25,7 +25,7 @@ _COPIES_OF_A_STATE = 6  # its start and end, those of a step and of its parts, a
 class Relaxation(AddedStress):
     """Of one material."""
 
-    def __init__(self, model: Discretisation, index: int) -> None:
+    def __init__(self, model: Model, index: int) -> None:
         super().__init__(model)
         scheme, name = model.case.scheme, f"material[{index}].prony"
         self._index, self._branches = index, model.case.material[index].prony or ()
@@ -54,7 +54,7 @@ class Relaxation(AddedStress):
             self._open += sweep.plan()
 
     @classmethod
-    def of(cls, model: Discretisation) -> Sequence[Self]:
+    def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model, index) for index, material in enumerate(model.case.material) if material.prony]
 
     @classmethod

@@ -13,9 +13,9 @@ from ...case import Problem
 from ...case.problem import BoundSupport
 from ...linalg.block_csr import BlockCsr
 from ..blocks.faces import FaceBlock
-from ..discretisation import Discretisation
 from ..integrals import Integrals
 from ..iterate import Inputs
+from ..model import Model
 from ..nodal_forces import NodalForces
 from ..surface import Surface
 from .term import Term, force_columns
@@ -26,7 +26,7 @@ _FILE = "fem/terms/support.cu"
 class Support(Term):
     has_nodal_force = True
 
-    def __init__(self, model: Discretisation, support: BoundSupport) -> None:
+    def __init__(self, model: Model, support: BoundSupport) -> None:
         super().__init__(model)
         self.columns = force_columns(support.name) if support.name else []
         self._faces = FaceBlock.of(model.backend, model.subdomain, support.faces, model.problem.quadrature)
@@ -40,7 +40,7 @@ class Support(Term):
             self._bed = {"bed": bed.values, "is_normal": int(support.is_normal)}
 
     @classmethod
-    def of(cls, model: Discretisation) -> Sequence[Self]:
+    def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model, support) for support in model.problem.supports]
 
     @classmethod

@@ -8,9 +8,9 @@ from ...backend import Array, Footprint, Plan
 from ...case import Problem, problem
 from ...linalg.block_csr import BlockCsr
 from ..blocks.faces import FaceBlock
-from ..discretisation import Discretisation
 from ..integrals import Integrals
 from ..iterate import Inputs
+from ..model import Model
 from ..nodal_forces import NodalForces
 from .formula import Formula, depends_on_position
 from .term import Term
@@ -21,7 +21,7 @@ _FILE = "fem/terms/surface_load.cu"
 class SurfaceLoad(Term):
     is_load = has_nodal_force = True
 
-    def __init__(self, model: Discretisation, load: problem.SurfaceLoad) -> None:
+    def __init__(self, model: Model, load: problem.SurfaceLoad) -> None:
         super().__init__(model)
         named = {f"traction[{i}]": part for i, part in enumerate(load.traction or ())}
         named |= {"pressure": load.pressure} if load.pressure else {}
@@ -31,7 +31,7 @@ class SurfaceLoad(Term):
         self._faces = FaceBlock.of(model.backend, model.subdomain, load.faces, model.problem.quadrature)
 
     @classmethod
-    def of(cls, model: Discretisation) -> Sequence[Self]:
+    def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model, load) for load in model.problem.surface_loads]
 
     @classmethod

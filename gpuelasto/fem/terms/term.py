@@ -8,9 +8,9 @@ from ...case import Problem
 from ...linalg.block_csr import BlockCsr
 from ..blocks.block import Sweep
 from ..blocks.faces import FaceBlock
-from ..discretisation import Discretisation
 from ..integrals import Integrals
 from ..iterate import Inputs
+from ..model import Model
 from ..nodal_forces import NodalForces
 from ..point_state import PointState, Step, StepData
 from ..tangent_sweep import TangentSweep
@@ -32,7 +32,7 @@ class Term:
     states: Sequence[PointState] = ()
     step_data: Sequence[StepData] = ()  # whatever else its tangent reads
 
-    def __init__(self, model: Discretisation) -> None:
+    def __init__(self, model: Model) -> None:
         self.model = model
 
     @property
@@ -41,7 +41,7 @@ class Term:
         return 0.0
 
     @classmethod
-    def of(cls, model: Discretisation) -> Sequence[Self]:
+    def of(cls, model: Model) -> Sequence[Self]:
         """The terms of this kind that the problem has."""
         return [cls(model)]
 

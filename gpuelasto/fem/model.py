@@ -27,7 +27,7 @@ _KERNEL_SCHEMES = {
 }
 
 
-class Discretisation:
+class Model:
     def __init__(self, problem: Problem, backend: Backend, ranks: Ranks) -> None:
         self.problem, self.case, self.mesh = problem, problem.case, problem.mesh
         self.backend, self.ranks, self.vectors = backend, ranks, Vectors(backend)

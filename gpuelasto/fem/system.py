@@ -6,9 +6,9 @@ from typing import NamedTuple
 from ..backend import Array, Footprint, Later, Plan
 from ..case import Problem
 from .blocks.block import Sweep
-from .discretisation import Discretisation
 from .integrals import Integrals
 from .iterate import AT_REST, Inputs, Iterate, IteratePlan
+from .model import Model
 from .nodal_forces import NodalForces
 from .point_state import Step
 from .terms import KINDS, Term, terms_of
@@ -29,8 +29,8 @@ class Totals(NamedTuple):
     J_max: float
 
 
-class WeakForm:
-    def __init__(self, model: Discretisation) -> None:
+class System:
+    def __init__(self, model: Model) -> None:
         self.model, layout = model, model.layout
         self.terms = terms_of(model)
         self.columns = [column for term in self.terms for column in term.columns]
