@@ -130,6 +130,7 @@ def test_an_installed_copy_runs_outside_the_checkout(tmp_path, form):
             package,
         ]
     )
+    assert (site / "gpuelasto/py.typed").is_file()
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
     where = "from gpuelasto.backend.source import KERNEL_FOLDER; print(KERNEL_FOLDER)"
     assert (

@@ -8,12 +8,13 @@ from .base import Backend, Program
 from .cpu import CpuBackend
 from .cuda import CudaBackend, claim_gpu, has_gpu
 from .footprint import Footprint
-from .launches import Array, Launch
+from .launches import Argument, Array, Launch
 from .mailbox import Later
 from .plans import Dispatch, HostWork, Plan, repeat_plan, run_plan
 from .ranks import Ranks
 
 __all__ = [
+    "Argument",
     "Array",
     "Backend",
     "Dispatch",

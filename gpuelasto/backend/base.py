@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ..errors import BackendError
-from .launches import Array, Call, Kernel, Launch
+from .launches import Argument, Array, Call, Kernel, Launch
 from .mailbox import WORDS, Later, Mailbox
 from .source import Source, load_source
 
@@ -37,7 +37,7 @@ class Program:
     backend: "Backend"
     source: Source
 
-    def bind(self, kernel: str, blocks: int, /, **arguments: Any) -> Launch:
+    def bind(self, kernel: str, blocks: int, /, **arguments: Argument) -> Launch:
         return Launch(self.backend, self.source, kernel, blocks, arguments)
 
 

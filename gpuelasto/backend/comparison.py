@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Comparison:
         for name, parameter in launch.parameters.items():
             if not parameter.is_written or expected[name] is None:
                 continue
-            pair = expected[name], launch.backend.download(launch.arguments[name])
+            pair = expected[name], launch.backend.download(launch.array(name))
             if launch.name in _PACKERS and parameter.dtype == np.int32:
                 found, tolerance = _difference(*map(_unpacked, pair)), _PACKED_TOLERANCE
             else:
@@ -65,19 +65,20 @@ class Comparison:
 
     def _copy_arguments(self, launch: Launch) -> dict[str, Any]:
         """Arrays that overlap on the device overlap in the copy."""
-        copies = dict(launch.arguments)
+        copies: dict[str, Any] = dict(launch.arguments)
         arrays = {
             k: v for k, v in copies.items() if launch.parameters[k].is_array and v is not None and v.size
         }
         copies |= {k: None for k in copies if launch.parameters[k].is_array}
-        buffer, start = np.zeros(0, np.uint8), 0
+        buffer: np.ndarray = np.zeros(0, np.uint8)
+        start = 0
         for name, array in sorted(arrays.items(), key=lambda item: item[1].data.ptr):
             if array.data.ptr >= start + buffer.size:
                 start = end = array.data.ptr
                 for other in sorted(arrays.values(), key=lambda other: other.data.ptr):
                     if start <= other.data.ptr <= end:
                         end = max(end, other.data.ptr + other.nbytes)
-                buffer = self._host.zeros(end - start, np.uint8)
+                buffer = cast(np.ndarray, self._host.zeros(end - start, np.uint8))
             copies[name] = buffer[array.data.ptr - start :][: array.nbytes].view(array.dtype)
             copies[name][:] = launch.backend.download(array)
         return copies

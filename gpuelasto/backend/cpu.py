@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -76,7 +76,7 @@ class CpuBackend(Backend):
         return int(done)
 
     def address_of(self, array: Array) -> int:
-        return array.__array_interface__["data"][0]
+        return cast(np.ndarray, array).__array_interface__["data"][0]
 
     def library(self, source: Source) -> Future[ctypes.CDLL]:
         """Starts the build, so that several kernels compile while set-up goes on."""
@@ -101,10 +101,10 @@ class CpuBackend(Backend):
         return raw[start : start + size * dtype.itemsize].view(dtype)
 
     def _write(self, array: Array, host: np.ndarray) -> None:
-        array[:] = host
+        cast(np.ndarray, array)[:] = host
 
     def _download(self, array: Array) -> np.ndarray:
-        return array.copy()
+        return cast(np.ndarray, array).copy()
 
     def synchronize(self) -> None:
         self.traffic.waits += 1  # a launch has finished when it returns

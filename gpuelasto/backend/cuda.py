@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from .cuda_versions import INSTALL_ADVICE, advice_on_nvrtc, check_driver, check_
 from .graphs import GraphQueue, Replay
 from .launches import Array, Call, Kernel
 from .source import Source
+
+if TYPE_CHECKING:
+    from cupy import ndarray as CupyArray
 
 NVRTC_OPTIONS = ("--std=c++17",)
 _OUT_OF_MEMORY, _STUB_LIBRARY, _NO_DEVICE, _NOT_SUPPORTED = 2, 34, 100, 801  # CUDA's errors
@@ -124,7 +127,7 @@ class CudaBackend(Backend):
         return times
 
     def address_of(self, array: Array) -> int:
-        return array.data.ptr
+        return cast("CupyArray", array).data.ptr
 
     @contextmanager
     def step(self) -> Iterator[None]:
@@ -201,7 +204,8 @@ class CudaBackend(Backend):
 
     def _write(self, array: Array, host: np.ndarray) -> None:
         """A copy is only queued, so it reads from pinned memory that is left alone until the next wait."""
-        if array.size != host.size or not array.flags.c_contiguous:  # nothing else checks a copy of bytes
+        target = cast("CupyArray", array)
+        if array.size != host.size or not target.flags.c_contiguous:  # nothing else checks a copy of bytes
             raise ValueError(f"{host.size} values need a contiguous array of as many")
         self._queue.flush()
         data = host.view(np.uint8)
@@ -212,14 +216,15 @@ class CudaBackend(Backend):
             with self._on_gpu():
                 staged = self._staging[self._staged : self._staged + part.size]
                 staged[:] = part
-                (array.data + start).copy_from_host_async(staged.ctypes.data, part.size)
+                (target.data + start).copy_from_host_async(staged.ctypes.data, part.size)
             self._staged += part.size
 
     def _download(self, array: Array) -> np.ndarray:
         self._queue.flush()
         with self._on_gpu():
             # Without `out`, CuPy's mode for unified memory would give a view, and not wait.
-            host, self._staged = array.get(out=np.empty(array.shape, array.dtype)), 0
+            host = cast("CupyArray", array).get(out=np.empty(array.shape, array.dtype))
+            self._staged = 0
         return host
 
     def synchronize(self) -> None:

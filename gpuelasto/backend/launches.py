@@ -5,13 +5,40 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .source import Parameter, Source
 
-Array = Any  # a NumPy array on the CPU, a CuPy array on the GPU
+
+class Array(Protocol):
+    """A flat array in a back end's memory: a NumPy array on the CPU, a CuPy array on the GPU.
+
+    Code outside the back ends may ask for its size and type, and take slices and views, which share
+    its memory. Only kernels and the back end's methods read or write the values, since on a GPU the host
+    cannot reach them.
+    """
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def __getitem__(self, part: slice, /) -> Array: ...
+
+    def view(self, dtype: DTypeLike, /) -> Array: ...
+
+
+Argument = Array | float | int | np.integer | None  # of a kernel, to which None is a null pointer
 
 
 class Processor(Protocol):
@@ -53,25 +80,27 @@ class Call(NamedTuple):
     packed: bytes
     kernel: Kernel
     blocks: int
-    arguments: tuple[Any, ...]  # in the kernel's order
+    arguments: tuple[Argument, ...]  # in the kernel's order
 
 
 class Launch:
     """A kernel bound to its arguments. Calling it runs it. They and the grid may change between calls."""
 
-    def __init__(self, backend: Processor, source: Source, name: str, blocks: int, given: dict[str, Any]):
+    def __init__(
+        self, backend: Processor, source: Source, name: str, blocks: int, given: dict[str, Argument]
+    ):
         self.backend, self.source, self.name, self.blocks = backend, source, name, int(blocks)
         self.kernel = backend.kernel(source, name)
         self.parameters = self.kernel.parameters
         if given.keys() != self.parameters.keys():
             raise TypeError(f"{name} takes {sorted(self.parameters)}, not {sorted(given)}")
-        self.arguments: dict[str, Any] = dict.fromkeys(self.parameters)
+        self.arguments: dict[str, Argument] = dict.fromkeys(self.parameters)
         self._numbers = {key: self._number(self.parameters[key], given[key]) for key in self.parameters}
         self.arguments.update(given)
         self.version = 0  # counts the changes to what the kernel gets
         self._call: Call | None = None
 
-    def set(self, **changes: Any) -> None:
+    def set(self, **changes: Argument) -> None:
         for key, value in changes.items():
             if self.arguments[key] is value:
                 continue
@@ -81,7 +110,7 @@ class Launch:
                 self._numbers[key], self._call = number, None
                 self.version += 1
 
-    def __call__(self, blocks: int | None = None, **changes: Any) -> None:
+    def __call__(self, blocks: int | None = None, **changes: Argument) -> None:
         if changes:
             self.set(**changes)
         if blocks is not None:
@@ -92,6 +121,11 @@ class Launch:
             self.backend.observer(self, lambda: self.backend.run([self.call()]))
         else:
             self.backend.run([self.call()])
+
+    def array(self, name: str) -> Array:
+        """The argument of an array parameter, which must not be a null pointer."""
+        assert self.parameters[name].is_array and self.arguments[name] is not None
+        return cast(Array, self.arguments[name])
 
     def call(self) -> Call:
         if self._call is None or self._call.blocks != self.blocks:

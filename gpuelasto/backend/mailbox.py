@@ -1,7 +1,7 @@
 """Small results that the host asks for now and reads later, so that several of them cost one wait."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Mailbox:
         start, delivery = self._used, self._delivery
         self._used += size + size % 2  # keeps doubles aligned
         if self._backend.is_host:
-            self._words[start : start + size] = array.view(np.int32)
+            cast(np.ndarray, self._words)[start : start + size] = array.view(np.int32)
         else:
             self._post(size=size, words=array.view(np.int32), mailbox=self._words[start:])
 

@@ -1,6 +1,9 @@
 """A plan is a list of launches, made once and run many times. Work on the host is a type of its own."""
 
 from collections.abc import Callable, Iterable, Mapping
+from typing import cast
+
+import numpy as np
 
 from .base import Backend
 from .launches import Array, Call, Launch
@@ -61,7 +64,7 @@ def repeat_plan(backend: Backend, plan: Plan, times: int, is_over: Array) -> int
     if len(launches) == len(plan) and not backend.observer:
         return backend.repeat([step.call() for step in launches if step.blocks > 0], times, is_over)
     for done in range(times):
-        if backend.is_host and is_over[0]:
+        if backend.is_host and cast(np.ndarray, is_over)[0]:
             return done
         run_plan(plan)
     return times

@@ -25,7 +25,7 @@ def element_matrix_flops(functions: int, points: int) -> int:
 def bytes_of(launches: Sequence[Launch]) -> int:
     """Each array once for each launch that has it."""
     return sum(
-        launch.arguments[name].nbytes
+        launch.array(name).nbytes
         for launch in launches
         for name, parameter in launch.parameters.items()
         if parameter.is_array and launch.arguments[name] is not None
@@ -41,6 +41,6 @@ def packed_product_flops(functions: int, pressure_functions: int, points: int) -
 
 def tile_flops(backend: Backend, plan: Plan) -> float:
     """Of the six passes of a fast diagonalisation."""
-    lists = (step.arguments["work_list"] for step in plan[:6] if isinstance(step, Launch))
+    lists = (step.array("work_list") for step in plan[:6] if isinstance(step, Launch))
     rows = (row for each in lists for row in backend.download(each).reshape(-1, 5).tolist())
     return sum(2.0 * size**2 * lines for _, _, size, lines, first_line in rows if first_line == 0)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..backend import Dispatch, Footprint, Plan, run_plan
+from ..backend import Argument, Dispatch, Footprint, Plan, run_plan
 from ..fem.blocks.basis import Stage
 from ..fem.blocks.block import ElementBlock, Sweep
 from ..fem.blocks.layout import PointField, Scratch
@@ -75,7 +75,7 @@ class FieldSampler:
         """Arrays by grid point, with a last axis for components. Only the root gets any."""
         space, stride, sums = self._space, self._stride, self._sums
         blocks = self._model.vectors.blocks_for(stride)
-        whole = {"size": stride, "items": self._items, "sums": sums}
+        whole: dict[str, Argument] = {"size": stride, "items": self._items, "sums": sums}
         self._program.bind("clear_samples", blocks, **whole)()
         run_plan(self._evaluate)
         for block, recovery in self._recoveries.items():

@@ -7,7 +7,7 @@ from ..case import Problem
 from .blocks.block import ElementBlock
 
 
-def directions_of(block: ElementBlock, problem: Problem, material: int) -> Array:
+def directions_of(block: ElementBlock, problem: Problem, material: int) -> Array | None:
     """A point field with three items for each, or None. They have been checked at the quadrature points.
 
     A frame's point with no direction, as on the axis of a ventricle, takes the nearest quadrature point's.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..backend import Array, Plan, run_plan
+from ..backend import Argument, Array, Plan, run_plan
 from ..backend.plans import launches_of
 from ..linalg.saddle import SaddleLayout
 
@@ -27,11 +27,11 @@ class Iterate:
 
     factors: Factors
     time: float
-    base_displacement: Array
-    base: Array
+    base_displacement: Array | None  # either base may be None where no kernel reads it
+    base: Array | None
     unknown: Array
-    earlier: Array = None  # Newton's last iterate, if there is one
-    mean_rate: Array = None  # the mean of x over the step, if that is not x itself
+    earlier: Array | None = None  # Newton's last iterate, if there is one
+    mean_rate: Array | None = None  # the mean of x over the step, if that is not x itself
     damping: float = 0.0  # In statics, a force of this times the shear modulus times (x − base) resists.
 
 
@@ -73,7 +73,7 @@ class Inputs:
         self.prelude.append(self._layout.vectors.combine(out, 1.0, self.unknown, -1.0, self.base))
         return self._layout.split(out)
 
-    def values_at(self, iterate: Iterate) -> dict[int, object]:
+    def values_at(self, iterate: Iterate) -> dict[int, Argument]:
         """By the identity of their stand-ins."""
         factors, unknown = iterate.factors, iterate.unknown
         return {

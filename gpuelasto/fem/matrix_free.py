@@ -85,7 +85,7 @@ class MatrixFreeTangent(Tangent):
     def augmented(self, augmentation: Sequence[float]) -> Product:
         """Of A without its faces, and with that much div·div for each material."""
 
-        def product(out: Array, x: Array, factor: float = 1.0, addend: Array = None) -> Plan:
+        def product(out: Array, x: Array, factor: float = 1.0, addend: Array | None = None) -> Plan:
             plan: Plan = [
                 packed.product(x, None, forces, None, augmentation[self.model.material_of(packed.block)])
                 for packed, forces in zip(self._blocks, self._forces.parts, strict=True)
@@ -111,7 +111,7 @@ class MatrixFreeTangent(Tangent):
             sweep.stages.append(basis.integrate(part, field, slopes=True))
         self.after += vectors.assemble(matrix.values)
 
-    def _push(self, out: Array, x: Array, factor: float = 1.0, addend: Array = None) -> Plan:
+    def _push(self, out: Array, x: Array, factor: float = 1.0, addend: Array | None = None) -> Plan:
         parts = zip(self._blocks, self._forces.parts, strict=True)
         plan: Plan = [block.product(None, x, forces) for block, forces in parts]
         return [*plan, self._forces.bind(out, factor, addend)]

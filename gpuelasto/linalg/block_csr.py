@@ -74,7 +74,7 @@ class BlockCsr:
             (data.astype(float, order="C"), pattern.indices, pattern.indptr), shape=self.shape
         )
 
-    def product(self, y: Array, x: Array, factor: float = 1.0, addend: Array = None) -> Launch:
+    def product(self, y: Array, x: Array, factor: float = 1.0, addend: Array | None = None) -> Launch:
         """y = addend + factor · A x"""
         if x.size < self.shape[1] or y.size < self.shape[0]:
             raise ValueError(
@@ -108,7 +108,7 @@ class BlockCsr:
         """Of the same pattern and precision."""
         return self._set(other.values)
 
-    def _set(self, source: Array) -> Launch:
+    def _set(self, source: Array | None) -> Launch:
         size, chunk = self.values.size, _SET_A_BLOCK
         return self._program.bind(
             "set_values", -(-size // chunk), size=size, chunk=chunk, source=source, values=self.values

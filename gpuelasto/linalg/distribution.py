@@ -74,7 +74,7 @@ class Distribution:
         ]
 
     def product_with(self, matrix: BlockCsr) -> Product:
-        def local(out: Array, x: Array, factor: float = 1.0, addend: Array = None) -> Plan:
+        def local(out: Array, x: Array, factor: float = 1.0, addend: Array | None = None) -> Plan:
             return [matrix.product(out, x, factor, addend)]
 
         return self.summed(local)
@@ -82,7 +82,7 @@ class Distribution:
     def summed(self, local: Product) -> Product:
         """The whole product, from that of this rank's elements."""
 
-        def product(out: Array, x: Array, factor: float = 1.0, addend: Array = None) -> Plan:
+        def product(out: Array, x: Array, factor: float = 1.0, addend: Array | None = None) -> Plan:
             plan: Plan = [*local(out, x, factor), *self.sum_shared(out)]
             return plan if addend is None else [*plan, self.vectors.combine(out, 1.0, out, 1.0, addend)]
 

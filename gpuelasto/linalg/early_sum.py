@@ -15,7 +15,8 @@ class EarlySum(HostWork):
     def __init__(self, backend: Backend, restrict: Launch) -> None:
         super().__init__(lambda: backend.write(self._coarse, self.value))
         self._backend, self._restrict = backend, restrict
-        self._tail, self._coarse = restrict.arguments["x"].size, restrict.arguments["y"]
+        self._tail = restrict.array("x").size
+        self._coarse: Array = restrict.array("y")
         self.value = np.zeros(self._coarse.size)
         self._of_basis: list[np.ndarray] = []  # the sums of the Krylov solver's vectors
 

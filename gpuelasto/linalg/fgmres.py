@@ -89,7 +89,7 @@ class Fgmres:
             deadline = (max_iterations - iterations) * watch_pace
             aim = max(target, _DEEPEST[dtype] * norm)
             passes.begin.set(residual=residual, norm=norm, target=aim, steps=steps, deadline=deadline)
-            progress = self._cycle(operator, preconditioner, dtype, iterations)
+            progress = self._cycle(operator, preconditioner, dtype, iterations, residual, norm, aim, steps)
             recurrence.find_weights()
             passes.correct(solution=solution, is_first=int(iterations == 0))
             self._hessenbergs.append((recurrence.hessenberg, progress.kept))
@@ -118,13 +118,22 @@ class Fgmres:
         hessenbergs = (self._recurrence.read_hessenberg(*each) for each in self._hessenbergs)
         return np.concatenate([[], *(eigvals(H.T @ H, H[:-1].T) for H in hessenbergs if H.size)])
 
-    def _cycle(self, operator: Plan, preconditioner: Plan, dtype: np.dtype, earlier: int) -> Progress:
+    def _cycle(
+        self,
+        operator: Plan,
+        preconditioner: Plan,
+        dtype: np.dtype,
+        earlier: int,
+        residual: Array,
+        norm: float,
+        target: float,
+        steps: int,
+    ) -> Progress:
         """With the settings of the pass that begins it. It follows `earlier` iterations."""
         passes, recurrence = self.bases.passes(dtype), self._recurrence
-        norm, target, steps = (passes.begin.arguments[name] for name in ("norm", "target", "steps"))
         iteration: Plan = [
             *(*preconditioner, passes.keep, *operator, passes.dots, recurrence.sum_blocks),
-            *self._sum_over_ranks_and_rotate(preconditioner, passes.begin.arguments["residual"], norm),
+            *self._sum_over_ranks_and_rotate(preconditioner, residual, norm),
             passes.extend,
         ]
         progress = Progress([], False, 0)
@@ -172,5 +181,5 @@ class Fgmres:
 
         return [HostWork(reduce_and_rotate)]
 
-    def _add(self, out: Array, x: Array, a: float = 1.0, b: float = 0.0, y: Array = None) -> None:
+    def _add(self, out: Array, x: Array, a: float = 1.0, b: float = 0.0, y: Array | None = None) -> None:
         self._combine_two(out=out, a=a, x=x, b=b, y=y)

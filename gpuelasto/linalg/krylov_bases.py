@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backend import Array, Launch
+from ..backend import Argument, Array, Launch
 from .block_csr import entry_type
 from .recurrence import Recurrence
 from .vectors import Vectors, padded
@@ -73,7 +73,7 @@ class KrylovBases:
         recurrence, size, mask = self._recurrence, self._size, self._mask
         program = self._vectors.program_of("linalg/krylov_bases.cu", STORED=entry_type(dtype))
 
-        def bind(kernel: str, **arguments: object) -> Launch:
+        def bind(kernel: str, **arguments: Argument) -> Launch:
             blocks = self._vectors.blocks_for(size)
             return program.bind(kernel, blocks, size=size, progress=recurrence.progress, **arguments)
 

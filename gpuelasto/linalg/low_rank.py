@@ -40,11 +40,11 @@ class Columns:
         invert = self._program.bind("invert_small", 1, count=count, products=table, inverse=inverse)
         return [*plan, *self._space.sum_over_ranks(table), invert]
 
-    def small_product(self, out: Array, matrix: Array, a: Array, b: Array) -> Launch:
+    def small_product(self, out: Array, matrix: Array, a: Array | None, b: Array | None) -> Launch:
         """out = matrix · (a − b), of products. Either may be None."""
         return self._program.bind("small_product", 1, count=self.count, matrix=matrix, a=a, b=b, out=out)
 
-    def add_to(self, out: Array, matrix: Array, a: Array, b: Array) -> Plan:
+    def add_to(self, out: Array, matrix: Array, a: Array | None, b: Array | None) -> Plan:
         """out += columns · matrix · (a − b)"""
         weights = self._space.backend.zeros(self.count)
         arguments = {"weights": weights, "vectors": self.stacked, "mask": None, "copy": None}

@@ -11,7 +11,7 @@ Operator = Callable[[Array, Array], Plan]  # (out, x)
 class Product(Protocol):
     """out = addend + factor · A x, whether A is stored or not. The addend is not `out`."""
 
-    def __call__(self, out: Array, x: Array, factor: float = 1.0, addend: Array = None) -> Plan: ...
+    def __call__(self, out: Array, x: Array, factor: float = 1.0, addend: Array | None = None) -> Plan: ...
 
 
 class Refreshed(Protocol):

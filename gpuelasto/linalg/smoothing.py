@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backend import Array, Launch, Plan, run_plan
+from ..backend import Argument, Array, Launch, Plan, run_plan
 from .distribution import Distribution
 from .jacobi import Jacobi
 from .operators import Operator, Product
@@ -54,7 +54,7 @@ class Chebyshev:
         return self._product(self.residual, solution, -1.0, rhs)
 
     def _update(self, solution: Array, residual: Array, keep: float, gain: float, restart: bool) -> Plan:
-        arguments = {
+        arguments: dict[str, Argument] = {
             "keep": keep,
             "gain": gain,
             "restart": int(restart),

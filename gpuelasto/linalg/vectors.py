@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ..backend import Array, Backend, Later, Launch, Program, Ranks
+from ..backend import Argument, Array, Backend, Later, Launch, Program, Ranks
 
 _MULTIPLE = 8  # the widest SIMD vector
 _WARP = 32
@@ -36,10 +36,10 @@ class Vectors:
         self.backend.write(vector, host)
         return vector
 
-    def bind(self, kernel: str, size: int, **arguments: object) -> Launch:
+    def bind(self, kernel: str, size: int, **arguments: Argument) -> Launch:
         return self.program.bind(kernel, self.blocks_for(size), size=size, **arguments)
 
-    def combine(self, out: Array, a: float, x: Array, b: float = 0.0, y: Array = None) -> Launch:
+    def combine(self, out: Array, a: float, x: Array, b: float = 0.0, y: Array | None = None) -> Launch:
         """out = a x + b y"""
         return self.bind("combine_two", out.size, a=a, x=x, b=b, y=y, out=out)
 
@@ -112,7 +112,7 @@ class Gather:
             "scales": None if scales is None else lists.upload(scales, np.float64),
         }
 
-    def bind(self, out: Array, x: Array) -> Launch:
+    def bind(self, out: Array, x: Array | None) -> Launch:
         return self._vectors.bind("sum_sources", self._size, x=x, out=out, **self._arrays)
 
 

@@ -62,12 +62,14 @@ class Descent:
         self._model.vectors.combine(velocity, 1.0, velocity, 1.0, sway)()
         self._run(iterate, Pace(-2 * stiffness, -stiffness * math.sqrt(square), stiffness), heading=sway)
 
-    def fall(self, iterate: Iterate, jump: Array) -> None:
+    def fall(self, iterate: Iterate, jump: Array | None) -> None:
         """The first stage adds `jump` to the iterate's unknown."""
         lowest_of_compact_body = iterate.factors.du_dx / self._model.mesh.size**2
         self._run(iterate, Pace(lowest_of_compact_body), jump=jump)
 
-    def _run(self, iterate: Iterate, pace: Pace, heading: Array = None, jump: Array = None) -> None:
+    def _run(
+        self, iterate: Iterate, pace: Pace, heading: Array | None = None, jump: Array | None = None
+    ) -> None:
         """`heading` is the body's last motion, if it has had one."""
         model, unknown, policy = self._model, iterate.unknown, self._newton.policy
         combine, copy, square = model.vectors.combine, model.vectors.copy, self._stability.square
@@ -75,6 +77,7 @@ class Descent:
         scales = model.scales
         runaway = _RUNAWAY * model.mesh.size * math.sqrt(scales.shear_modulus.max() * scales.volume.sum())
         copy(start, unknown)()
+        assert iterate.base is not None
         copy(base, iterate.base)()
         if heading is not None:
             copy(last_move, heading)()

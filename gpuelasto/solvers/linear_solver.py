@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import astuple, replace
+from typing import Any
 
 import numpy as np
 
@@ -221,8 +222,17 @@ class LinearSolver:
             if f"linear.{data.name}" in saved:  # what an earlier release did not save is as it was set up
                 data.space.scatter(data.values, saved[f"linear.{data.name}"])
         *factors, time, damping, has_earlier = saved["linear.built_at"].tolist()
-        kept = {"base": None} | self._kept | ({} if has_earlier else {"earlier": None})
-        self._iterate = Iterate(Factors(*factors), time, damping=damping, **kept)
+        kept = self._kept
+        earlier = kept.get("earlier") if has_earlier else None
+        self._iterate = Iterate(
+            Factors(*factors),
+            time,
+            kept["base_displacement"],
+            kept.get("base"),
+            kept["unknown"],
+            earlier,
+            damping=damping,
+        )
         self._build()
         self._staleness = Staleness(*saved["linear.staleness"].tolist())
         self._overrun.iterations = float(saved.get("linear.overrun", 0))
@@ -275,7 +285,9 @@ class LinearSolver:
         if self._cavities:
             self._apply = self._cavities.constrained(self._apply, self.krylov.direction, self.krylov.source)
         self._staleness, self.builds = Staleness(), self.builds + 1
-        copies = {name: vector for name, vector in self._kept.items() if getattr(iterate, name) is not None}
+        copies: dict[str, Any] = {
+            name: vector for name, vector in self._kept.items() if getattr(iterate, name) is not None
+        }
         for name, vector in copies.items():
             self._model.vectors.copy(vector, getattr(iterate, name))()
         for data, vector in self._kept_data.items():

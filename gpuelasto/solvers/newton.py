@@ -144,6 +144,7 @@ class Newton:
     def _follow_constraints(self, iterate: Iterate, attempt: Attempt) -> None:
         """Adds the jump, and the body's linear response to it: at once, unless that would overshoot."""
         vectors, jump = self._vectors, attempt.jump
+        assert jump is not None
         for _ in range(thresholds.STAGES_OF_A_JUMP):
             self._update_contact(iterate)
             self._assemble(iterate)

@@ -54,6 +54,7 @@ class Norms:
     def request_size_of_terms(self, iterate: Iterate) -> Later[float]:
         """The norm of the terms that cancel in a residual, whose round-off is in the last places of that."""
         of_unknown = self.solution.request_norm(iterate.unknown)
+        assert iterate.base_displacement is not None
         of_displacement = self._displacement.request_norm(iterate.base_displacement)
         return lambda: float(np.hypot(of_unknown(), of_displacement()))
 

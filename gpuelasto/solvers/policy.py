@@ -20,11 +20,11 @@ class Attempt:
     while, as they do when a slender body turns.
     """
 
-    jump: Array = None  # what the constraints still ask of the guess
+    jump: Array | None = None  # what the constraints still ask of the guess
     cautious: bool = False
     can_split: bool = False  # the caller can take a shorter step, so giving up is cheap
     is_repeat: bool = False  # the guess is a solution of the same step, with slightly other constants
-    offset: Array = None  # adds to the residual
+    offset: Array | None = None  # adds to the residual
     tolerance: float = 0.0  # loosens the relative one
 
 

@@ -27,7 +27,7 @@ class Residual:
     def footprint(unknowns: int) -> Footprint:
         return Footprint.of_vectors(2, unknowns) + Norms.footprint(unknowns)
 
-    def evaluate(self, iterate: Iterate, offset: Array = None) -> float:
+    def evaluate(self, iterate: Iterate, offset: Array | None = None) -> float:
         """Returns the norm, which is NaN at an inadmissible iterate."""
         with self.phases("residuals"):
             self.norms.set_factors(iterate.factors)

@@ -92,7 +92,7 @@ class Stability:
                 return found
         return mode
 
-    def square(self, form: Form, iterate: Iterate, motion: Array, other: Array = None) -> float:
+    def square(self, form: Form, iterate: Iterate, motion: Array, other: Array | None = None) -> float:
         """The form's value on that motion, or between it and the `other`."""
         self._metric.apply(self._response, form, iterate, motion)
         return self._norms.plain.dot(motion if other is None else other, self._response)

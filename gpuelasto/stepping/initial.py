@@ -123,6 +123,7 @@ class Initialiser:
         self._model.vectors.combine(total, 1.0, total, weight, self._layout.split(residual)[part])()
 
     def _solve_instant(self, instant: Iterate, held_change: np.ndarray, offset: Array, name: str) -> None:
+        assert instant.base is not None
         self._model.vectors.combine(instant.unknown, 1.0, instant.base, 1.0, self._spread(held_change))()
         try:
             self._newton.solve(instant, Attempt(offset=offset))

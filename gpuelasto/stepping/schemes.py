@@ -60,6 +60,7 @@ class Integrator:
             self._add(rate, ratio, rate, 1 - ratio, self._layout.split(state.values)[0])
         self._step, self._lag = step, -weights.memory * iterate.factors.du_dx
         rates = state.arrays.get("displacement_rate"), state.arrays.get("value_rates")
+        assert iterate.base_displacement is not None and iterate.base is not None
         self._add(iterate.base_displacement, 1.0, state.displacement, self._lag, rates[0])
         self._add(iterate.base, float(not weights.is_static), state.values, self._lag, rates[1])
         return iterate
@@ -93,5 +94,5 @@ class Integrator:
             self._add(value_rates, 1.0, end.values, -1.0, start.values)
             self._add(value_rates, per_step, value_rates, kept, start.arrays["value_rates"])
 
-    def _add(self, out: Array, a: float, x: Array, b: float = 0.0, y: Array = None) -> None:
+    def _add(self, out: Array, a: float, x: Array, b: float = 0.0, y: Array | None = None) -> None:
         self._layout.vectors.combine(out, a, x, b, y)()

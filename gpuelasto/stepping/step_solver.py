@@ -44,6 +44,7 @@ class StepSolver:
     def begin(self, state: State, time: float, step: float) -> Iterate:
         """As `Integrator.begin`, and tells the terms."""
         iterate = self.integrator.begin(state, time, step)
+        assert iterate.base_displacement is not None
         self._last_begun = time, step
         self.residual.system.begin_step(
             Step(time, step, state.arrays, iterate.base_displacement, iterate.factors.du_dx)

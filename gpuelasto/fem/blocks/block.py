@@ -1,11 +1,10 @@
 """Elements of one basis, rule and material on the device, and sweeps of kernels over them."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from ...backend import Array, Footprint, Launch, Plan, Program, run_plan
+from ...backend import Argument, Array, Footprint, Launch, Plan, Program, run_plan
 from ...linalg.block_csr import BlockCsr
 from ...mesh import Mesh, Rule
 from ...mesh.shapes import Shape
@@ -43,7 +42,7 @@ class ElementBlock(Batches):
         self.velocity, self.pressure = self.basis(subdomain.velocity, 3), self.basis(subdomain.pressure, 1)
         self.geometry = scratch.new_field(self.count, _geometry_items(self.velocity.is_rational))
         self._find_geometry(positions)
-        self.directions: Array = None  # the material's, three items each, if it has any
+        self.directions: Array | None = None  # the material's, three items each, if it has any
 
     @staticmethod
     def footprint(mesh: Mesh, rule_of: RuleOf) -> Footprint:
@@ -124,7 +123,7 @@ class Sweep:
     def integrand(self, basis: Basis) -> Array:
         return self.block.scratch("integrand", SLOTS * basis.components)
 
-    def launch(self, program: Program, kernel: str, /, **arguments: Any) -> Launch:
+    def launch(self, program: Program, kernel: str, /, **arguments: Argument) -> Launch:
         """Appends a point kernel."""
         launch = program.bind(kernel, 0, first=0, geometry=self.block.geometry.values, **arguments)
         self.stages.append(stage(launch))

@@ -1,11 +1,10 @@
 """A rank's share of a surface on the device, in batches of one colour."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from ...backend import Backend, Dispatch, Footprint, Launch, Plan
+from ...backend import Argument, Backend, Dispatch, Footprint, Launch, Plan
 from ...linalg.block_csr import BlockCsr
 from ...mesh import Faces, Mesh, gauss_rule
 from .colouring import batches_by_colour, colour, runs
@@ -70,18 +69,23 @@ class FaceBlock:
         return field.numbers(listed[self.rows], self.is_face)
 
     def bind(
-        self, file: str, kernel: str, code: dict[str, str], entry: str = "double", /, **arguments: Any
+        self, file: str, kernel: str, code: dict[str, str], entry: str = "double", /, **arguments: Argument
     ) -> Launch:
         """`code` has the file's generated parts."""
         program = self._backend.program(file, 64, Entry=entry, **self._sizes, **code)
         return program.bind(kernel, self.count, **self._arrays, **arguments)
 
     def assemble(
-        self, matrix: BlockCsr, file: str, kernel: str, code: dict[str, str], /, **arguments: Any
+        self, matrix: BlockCsr, file: str, kernel: str, code: dict[str, str], /, **arguments: Argument
     ) -> Plan:
         """Adds the faces' matrices, colour by colour."""
         nodes, pattern = self._arrays["nodes"], matrix.pattern
         slots = find_slots(self._backend, pattern, self.count, self._backend.lanes, nodes, nodes)
-        places = {"first": 0, "slots": slots, "row_starts": pattern.row_starts, "values": matrix.values}
+        places: dict[str, Argument] = {
+            "first": 0,
+            "slots": slots,
+            "row_starts": pattern.row_starts,
+            "values": matrix.values,
+        }
         launch = self.bind(file, kernel, code, matrix.entry_type, **places, **arguments)
         return [Dispatch(launch, count, {"first": first}) for first, count in runs(self._colours)]

@@ -71,7 +71,7 @@ class NodeSums:
         self._nodes = nodes
         self._arrays = SourceLists(backend, targets[places], places, nodes).arrays | {"results": results}
 
-    def bind(self, y: Array, factor: float = 1.0, addend: Array = None) -> Launch:
+    def bind(self, y: Array, factor: float = 1.0, addend: Array | None = None) -> Launch:
         """y = addend + factor · sum"""
         nodes = self._nodes
         blocks = -(-nodes // _NODES_A_BLOCK)
@@ -120,10 +120,10 @@ class PackedBlock:
 
     def product(
         self,
-        velocity: Array,
-        pressure: Array,
+        velocity: Array | None,
+        pressure: Array | None,
         forces: Array,
-        sources: Array = None,
+        sources: Array | None = None,
         augmentation: float = 0.0,
     ) -> Launch:
         """Either part of the vector may be None. With both, `sources` gets the pressure's rows."""

@@ -1,8 +1,6 @@
 """A stress along the fibres that is given in time, as a muscle's. Its power counts as work."""
 
-from typing import Any
-
-from ...backend import Array
+from ...backend import Argument, Array
 from ...case import Material, device_code
 from ...schema.parameters import REFERENCE
 from ..blocks.block import Sweep
@@ -58,7 +56,7 @@ class ActiveStress(AddedStress):
                     totals=integrals.table(block.count, ("supply", "supply_spread")),
                 )
 
-    def _launch_at(self, sweep: Sweep, kernel: str, inputs: Inputs, **arguments: Any) -> None:
+    def _launch_at(self, sweep: Sweep, kernel: str, inputs: Inputs, **arguments: Argument) -> None:
         """A kernel that is evaluated at an iterate."""
         material = sweep.block.material
         self._launch(
@@ -72,7 +70,7 @@ class ActiveStress(AddedStress):
             **arguments,
         )
 
-    def _launch(self, sweep: Sweep, kernel: str, time: float, **arguments: Any) -> None:
+    def _launch(self, sweep: Sweep, kernel: str, time: float, **arguments: Argument) -> None:
         model, block = self.model, sweep.block
         body, constants, is_uniform = self._formulas[model.material_of(block)]
         directions = block.material.directions

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Self
 
-from ...backend import Array, Plan
+from ...backend import Argument, Array, Plan
 from ...case import Expression
 from ..blocks.block import ElementBlock, Sweep
 from ..iterate import Inputs
@@ -68,7 +68,7 @@ class BodyForce(Term):
         sweep.stages.append(block.velocity.integrate(element_vectors, integrand))
         return sweep.plan()
 
-    def _launch(self, sweep: Sweep, inputs: Inputs, kernel: str, **arguments: object) -> None:
+    def _launch(self, sweep: Sweep, inputs: Inputs, kernel: str, **arguments: Argument) -> None:
         block = sweep.block
         current = inputs.position if depends_on_position(self._values[block]) else inputs.reference
         sweep.launch(

@@ -1,11 +1,11 @@
 """Cavities: the volume of those that have a name, and the pressure's force in those whose volume is given."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from typing import Self, TypedDict, Unpack
 
 import numpy as np
 
-from ...backend import Array, Footprint, Plan, run_plan
+from ...backend import Argument, Array, Footprint, Plan, run_plan
 from ...case import Problem
 from ...case.problem import Cavity
 from ...errors import SolveError
@@ -47,6 +47,15 @@ class CavityVolume(Term):
 
     def row(self, integrals: Mapping[str, float]) -> dict[str, float]:
         return {self._column: self._at_rest + integrals[self._column]}
+
+
+class _Motion(TypedDict):
+    """The arguments from which a kernel finds how a wall moves in a step."""
+
+    du_dx: float
+    span: float
+    base: Array
+    unknown: Array
 
 
 class CavityPressures(Term):
@@ -125,7 +134,7 @@ class CavityPressures(Term):
             combine(at, 1 + self._span**2 / 12, at, 1.0, inputs.base_displacement),
         ]
         for wall, lids in zip(self._walls, self._linearised_lids, strict=True):
-            plan += wall.lids.measure(lids, at) if wall.lids else []
+            plan += wall.lids.measure(lids, at) if wall.lids and lids is not None else []
         return plan
 
     def face_matrices(self, matrix: BlockCsr, inputs: Inputs) -> Plan:
@@ -158,25 +167,25 @@ class CavityPressures(Term):
 
     def end_gradient(self, out: Array, k: int, inputs: Inputs) -> Plan:
         """The derivative in x of one cavity's growth rate."""
-        motion = self._motion(inputs) | {"base": self._unmoved, "span": 0.0}
+        motion: _Motion = self._motion(inputs) | {"base": self._unmoved, "span": 0.0}
         return self._plan_gradient(out, k, inputs, ahead=self.reach, **motion)
 
     def growth_rates(self, out: Array, inputs: Inputs) -> Plan:
         """What x adds to each volume by the step's end, over the way that a unit of x makes."""
-        motion = self._motion(inputs) | {"base": self._unmoved, "span": self.reach}
+        motion: _Motion = self._motion(inputs) | {"base": self._unmoved, "span": self.reach}
         return self._plan_totals(out, lambda wall, totals: wall.growth(totals, **motion))
 
     def _numbers(self) -> Array:
         return self.model.vectors.zeros(2 * len(self.cavities))
 
-    def _linearised(self, k: int) -> dict[str, Array]:
+    def _linearised(self, k: int) -> dict[str, Argument]:
         return {
             "load": self._loads[k : k + 1],
             "displacement": self._linearised_at,
             "lids": self._linearised_lids[k],
         }
 
-    def _motion(self, inputs: Inputs) -> dict[str, Any]:
+    def _motion(self, inputs: Inputs) -> _Motion:
         return {
             "du_dx": inputs.du_dx,
             "span": self._span,
@@ -184,18 +193,21 @@ class CavityPressures(Term):
             "unknown": inputs.unknown,
         }
 
-    def _plan_gradient(self, out: Array, k: int, inputs: Inputs, **arguments: Any) -> Plan:
+    def _plan_gradient(
+        self, out: Array, k: int, inputs: Inputs, ahead: float, **motion: Unpack[_Motion]
+    ) -> Plan:
         forces = NodalForces(self.model, inputs)
-        self._walls[k].add_force(forces, pressure=None, **arguments)
+        self._walls[k].add_force(forces, pressure=None, ahead=ahead, **motion)
         return forces.plan(out)
 
-    def _plan_totals(self, out: Array, fill: Callable[[Wall, Array], Plan]) -> Plan:
+    def _plan_totals(self, out: Array, fill: Callable[[Wall, Array | None], Plan]) -> Plan:
         vectors, own = self.model.vectors, self._numbers()
         plan: Plan = []
         for k, wall in enumerate(self._walls):
             table = self.model.backend.zeros(wall.faces.count) if wall.faces else None
             plan += fill(wall, table)
             if wall.faces:
+                assert table is not None
                 plan.append(vectors.reduce_rows(own[2 * k : 2 * k + 1], table, wall.faces.count))
         return [*plan, vectors.copy(out, own), *self.model.layout.whole.sum_over_ranks(out)]
 

@@ -1,12 +1,11 @@
 """A cavity's wall and its lids on the device. The kernels and the lids' rows are described in cavity.cu."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...backend import Array, Launch, Plan
+from ...backend import Argument, Array, Launch, Plan
 from ...case.cavities import Enclosure
 from ...case.former_defaults import FIXED_LIDS
 from ...case.problem import Cavity
@@ -92,7 +91,7 @@ class Wall:
             on_rims = np.flatnonzero(targets >= 3 * _FIRST_APEX)
             self._to_apexes = Gather(model.vectors, targets[on_rims], on_rims, self.lids.size)
 
-    def with_lids(self, **fields: Array) -> tuple[Plan, dict[str, Array]]:
+    def with_lids(self, **fields: Array | None) -> tuple[Plan, dict[str, Array | None]]:
         """A plan that finds how these fields move the lids, and a kernel's arguments for both."""
         arguments = fields | {f"{name}_lids": None for name in fields}
         if not self.lids:
@@ -102,31 +101,33 @@ class Wall:
         arguments |= {f"{name}_lids": self.lids.part(stacked, k) for k, name in enumerate(given)}
         return self.lids.measure(stacked, *given.values()), arguments
 
-    def growth(self, totals: Array, base: Array, unknown: Array, du_dx: float, span: float) -> Plan:
+    def growth(
+        self, totals: Array | None, base: Array | None, unknown: Array, du_dx: float, span: float
+    ) -> Plan:
         """`totals` has an entry for each batch of `faces`."""
         plan, fields = self.with_lids(base=base, unknown=unknown)
         if self.faces:
             plan.append(self._bind("cavity_growth", du_dx=du_dx, span=span, totals=totals, **fields))
         return plan
 
-    def growth_from_rest(self, totals: Array, displacement: Array) -> Plan:
+    def growth_from_rest(self, totals: Array | None, displacement: Array) -> Plan:
         return self.growth(totals, None, displacement, du_dx=1.0, span=1.0)
 
-    def add_force(self, forces: NodalForces, base: Array, unknown: Array, **arguments: Any) -> None:
+    def add_force(self, forces: NodalForces, base: Array, unknown: Array, **arguments: Argument) -> None:
         plan, fields = self.with_lids(base=base, unknown=unknown)
         self._add(forces, plan, "cavity_force", fields | arguments)
 
-    def add_lid_product(self, forces: NodalForces, x: Array, linearised: Mapping[str, Array]) -> None:
+    def add_lid_product(self, forces: NodalForces, x: Array, linearised: Mapping[str, Argument]) -> None:
         plan, fields = self.with_lids(x=x)
         self._add(forces, plan, "cavity_lid_product", {**fields, **linearised})
 
-    def assemble(self, matrix: BlockCsr, linearised: Mapping[str, Array]) -> Plan:
+    def assemble(self, matrix: BlockCsr, linearised: Mapping[str, Argument]) -> Plan:
         """This alone needs no other rank."""
         if not self.faces:
             return []
         return self.faces.assemble(matrix, _FILE, "cavity_tangent", {}, **self._arrays, **linearised)
 
-    def _add(self, forces: NodalForces, before: Plan, kernel: str, arguments: Mapping[str, Any]) -> None:
+    def _add(self, forces: NodalForces, before: Plan, kernel: str, arguments: Mapping[str, Argument]) -> None:
         """Of a kernel that gives forces on the faces and on the lids."""
         faces = self.faces
         lids = self.lids
@@ -134,13 +135,16 @@ class Wall:
         if faces:
             forces.add(faces.targets, lambda out: before + self._integrate(kernel, arguments, out, on_lids))
         if lids:
+            assert on_lids is not None
             # Filled up, so that the face vectors which follow start on a whole SIMD vector.
             targets = np.pad(
                 lids.unknowns, (0, padded(len(lids.unknowns)) - len(lids.unknowns)), constant_values=-1
             )
             forces.add(targets, lambda out: ([] if faces else before) + lids.spread(out, on_lids))
 
-    def _integrate(self, kernel: str, arguments: Mapping[str, Any], out: Array, on_lids: Array) -> Plan:
+    def _integrate(
+        self, kernel: str, arguments: Mapping[str, Argument], out: Array, on_lids: Array | None
+    ) -> Plan:
         assert self.faces
         backend = self._model.backend
         batches = self.faces.count
@@ -149,10 +153,11 @@ class Wall:
         outs = {"face_vectors": out, "lid_vectors": lid_vectors, "origin_forces": origin_forces}
         plan: Plan = [self._bind(kernel, batches=batches, **outs, **arguments)]
         if self.lids:
+            assert on_lids is not None and origin_forces is not None
             plan.append(self._to_apexes.bind(on_lids, lid_vectors))
             plan.append(self._model.vectors.reduce_rows(on_lids[:3], origin_forces, batches))
         return plan
 
-    def _bind(self, kernel: str, **arguments: Any) -> Launch:
+    def _bind(self, kernel: str, **arguments: Argument) -> Launch:
         assert self.faces
         return self.faces.bind(_FILE, kernel, {}, **self._arrays, **arguments)

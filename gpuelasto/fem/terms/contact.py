@@ -2,11 +2,11 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from ...backend import Array, Footprint, Launch, Plan
+from ...backend import Argument, Array, Footprint, Launch, Plan
 from ...case import Problem
 from ...case.problem import BoundContact
 from ...errors import SolveError
@@ -172,7 +172,7 @@ class Contact(Term):
     def face_matrices(self, matrix: BlockCsr, inputs: Inputs) -> Plan:
         if not self._faces:
             return []
-        arguments = self._in_step(inputs) | {
+        arguments: dict[str, Argument] = self._in_step(inputs) | {
             "settings": self._settings.values,
             "model": self._last_model.values,
         }
@@ -206,7 +206,7 @@ class Contact(Term):
         """It must come before the tangent's assembly."""
         if not self._faces:
             return []
-        arguments = self._in_step(inputs) | {
+        arguments: dict[str, Argument] = self._in_step(inputs) | {
             "body": self._body,
             "da_dx": inputs.da_dx,
             "last_model": self._kept_model,
@@ -216,7 +216,7 @@ class Contact(Term):
 
     def add_model_force(self, forces: NodalForces, is_stiff: bool) -> None:
         if faces := self._faces:
-            arguments = self._in_step(forces.inputs) | {
+            arguments: dict[str, Argument] = self._in_step(forces.inputs) | {
                 "model": self._last_model.values,
                 "is_stiff": int(is_stiff),
             }
@@ -244,7 +244,7 @@ class Contact(Term):
     def measure_step(self, integrals: Integrals) -> None:
         if faces := self._faces:
             names = ["power", "supply", "supply_spread", *self.columns, *[None] * (6 - len(self.columns))]
-            arguments = self._in_step(integrals.inputs) | {
+            arguments: dict[str, Argument] = self._in_step(integrals.inputs) | {
                 "motion": self._motion,
                 "is_static": self._is_static,
             }
@@ -280,7 +280,7 @@ class Contact(Term):
     def _yield_totals(self) -> list[str]:
         return [f"{self.contact.key} yield {k}" for k in range(_YIELD_TOTALS)]
 
-    def _at_end(self, inputs: Inputs) -> dict[str, Array]:
+    def _at_end(self, inputs: Inputs) -> dict[str, Argument]:
         return {
             "motion": self._motion,
             "springs": self._springs.values,
@@ -289,7 +289,7 @@ class Contact(Term):
             "displacement": inputs.base_displacement,
         }
 
-    def _in_step(self, inputs: Inputs) -> dict[str, Array]:
+    def _in_step(self, inputs: Inputs) -> dict[str, Argument]:
         return {
             "springs": self._springs.values,
             "state": self.state.start,
@@ -298,6 +298,6 @@ class Contact(Term):
             "unknown": inputs.unknown,
         }
 
-    def _bind(self, kernel: str, **arguments: Any) -> Launch:
+    def _bind(self, kernel: str, **arguments: Argument) -> Launch:
         assert self._faces
         return self._faces.bind(_FILE, kernel, {}, settings=self._settings.values, **arguments)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...backend import Array, Program
+from ...backend import Argument, Program
 from ..blocks.block import Sweep
 from ..integrals import Integrals
 from ..iterate import Inputs
@@ -91,7 +91,7 @@ class Elasticity(Term):
             file, is_conventional, SCHEME=self.model.kernel_scheme, ENHANCEMENT=enhancement
         )
 
-    def _stress_arguments(self, sweep: Sweep, inputs: Inputs) -> dict[str, Array]:
+    def _stress_arguments(self, sweep: Sweep, inputs: Inputs) -> dict[str, Argument]:
         material = sweep.block.material
         return {
             "constants": material.constants,
@@ -103,7 +103,7 @@ class Elasticity(Term):
         }
 
 
-def motion(sweep: Sweep, inputs: Inputs) -> dict[str, Array]:
+def motion(sweep: Sweep, inputs: Inputs) -> dict[str, Argument]:
     """The arguments from which a kernel makes the `Motion` of motion.cuh."""
     base, unknown = sweep.gradient(inputs.base_displacement), sweep.gradient(inputs.unknown)
     return {"du_dx": inputs.du_dx, "base": base, "unknown": unknown}

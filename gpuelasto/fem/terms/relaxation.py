@@ -1,11 +1,11 @@
 """A material's Prony branches, which relax. See relaxation.cuh."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from ...backend import Array, Footprint, Plan, Program, run_plan
+from ...backend import Argument, Array, Footprint, Plan, Program, run_plan
 from ...case import Problem
 from ...materials.prony import StepWeights
 from ..blocks.block import ElementBlock, Sweep
@@ -38,7 +38,7 @@ class Relaxation(AddedStress):
         weights = StepData(model, f"{name}.weights", len(self._branches) * len(StepWeights._fields))
         self.states, self.step_data = [self._state], [opening, weights]
         self._weights, self._length = weights.values, -1.0
-        self._unmoved: Array = None
+        self._unmoved: Array | None = None
         if scheme.name == "generalized-alpha":
             nodes = model.layout.velocity.numbering
             self.step_data.append(StepData(model, f"{name}.unmoved", nodes.global_size, nodes.global_index))
@@ -144,18 +144,18 @@ class Relaxation(AddedStress):
     def _ends(self, block: ElementBlock) -> dict[str, Array]:
         return dict(zip(("start", "end"), self._state.part(self._blocks.index(block)), strict=True))
 
-    def _of_branches(self) -> dict[str, Any]:
+    def _of_branches(self) -> dict[str, Argument]:
         return {"branches": len(self._branches), "weights": self._weights}
 
-    def _motion(self, sweep: Sweep, inputs: Inputs) -> dict[str, Any]:
+    def _motion(self, sweep: Sweep, inputs: Inputs) -> dict[str, Argument]:
         unmoved = None if self._unmoved is None else sweep.gradient(self._unmoved)
         return {"reach": self._reach, "unmoved": unmoved, **motion(sweep, inputs)}
 
-    def _for_stress(self, sweep: Sweep, inputs: Inputs) -> dict[str, Any]:
+    def _for_stress(self, sweep: Sweep, inputs: Inputs) -> dict[str, Argument]:
         tolerance = self.model.case.scheme.enhancement_tolerance
         return {"opening": self._openings[sweep.block], "tolerance": tolerance, **self._motion(sweep, inputs)}
 
-    def _launch(self, sweep: Sweep, kernel: str, **arguments: Any) -> None:
+    def _launch(self, sweep: Sweep, kernel: str, **arguments: Argument) -> None:
         sweep.launch(
             self._program(sweep, "fem/terms/relaxation.cu"), kernel, **self._of_branches(), **arguments
         )

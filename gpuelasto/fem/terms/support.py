@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ...backend import Footprint, Plan
+from ...backend import Argument, Footprint, Plan
 from ...case import Problem
 from ...case.problem import BoundSupport
 from ...linalg.block_csr import BlockCsr
@@ -37,7 +37,7 @@ class Support(Term):
             ]
             items = np.column_stack([*constants, surface.normals]).reshape(len(self._faces.faces), -1, 5)
             bed = self._faces.point_field(items.swapaxes(1, 2) * self._faces.is_face.reshape(-1, 1, 1))
-            self._bed = {"bed": bed.values, "is_normal": int(support.is_normal)}
+            self._bed: dict[str, Argument] = {"bed": bed.values, "is_normal": int(support.is_normal)}
 
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
@@ -85,5 +85,5 @@ class Support(Term):
             )
 
 
-def _motion(inputs: Inputs) -> dict[str, object]:
+def _motion(inputs: Inputs) -> dict[str, Argument]:
     return {"du_dx": inputs.du_dx, "base": inputs.base_displacement, "unknown": inputs.unknown}

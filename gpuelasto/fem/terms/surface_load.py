@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Self
 
-from ...backend import Array, Footprint, Plan
+from ...backend import Argument, Footprint, Plan
 from ...case import Problem, problem
 from ...linalg.block_csr import BlockCsr
 from ..blocks.faces import FaceBlock
@@ -70,14 +70,17 @@ class SurfaceLoad(Term):
     def measure_row(self, integrals: Integrals) -> None:
         if self._name and (faces := self._faces):
             totals = integrals.table(faces.count, [f"{self._name} force", f"{self._name} area"])
-            arguments = self._arguments(integrals.inputs) | {"batches": faces.count, "totals": totals}
+            arguments: dict[str, Argument] = self._arguments(integrals.inputs) | {
+                "batches": faces.count,
+                "totals": totals,
+            }
             integrals.on_faces.append(faces.bind(_FILE, "surface_pressure", self._formula.code, **arguments))
 
     def row(self, integrals: Mapping[str, float]) -> dict[str, float]:
         name = self._name
         return {f"{name}_pressure": integrals[f"{name} force"] / integrals[f"{name} area"]} if name else {}
 
-    def _arguments(self, inputs: Inputs) -> dict[str, Array]:
+    def _arguments(self, inputs: Inputs) -> dict[str, Argument]:
         return {
             "constants": self._formula.constants,
             "time": inputs.time,

@@ -1,8 +1,6 @@
 """A stress in proportion to the rate of Green's strain. Its power counts as dissipation."""
 
-from typing import Any
-
-from ...backend import Array, Program
+from ...backend import Argument, Array, Program
 from ...case import Material
 from ..blocks.block import Sweep
 from ..integrals import Integrals
@@ -57,7 +55,7 @@ class Viscosity(AddedStress):
                     totals=integrals.table(block.count, ("power", "supply")),
                 )
 
-    def _launch(self, sweep: Sweep, kernel: str, inputs: Inputs, **arguments: Any) -> None:
+    def _launch(self, sweep: Sweep, kernel: str, inputs: Inputs, **arguments: Argument) -> None:
         eta = self.material(sweep.block).viscosity
         sweep.launch(self._program(sweep), kernel, eta=eta, **motion(sweep, inputs), **arguments)
 
