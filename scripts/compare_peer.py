@@ -1,14 +1,15 @@
 """Runs gpuelasto and the same scheme in NGSolve in turn, checks that they agree, and prints the ratios.
 
-    python scripts/compare_peer.py PATH/TO/peer [CASE ...] [--threads 2] [--python PEERS_PYTHON]
+    python scripts/compare_peer.py [CASE ...] [--threads 2] [--python PEERS_PYTHON]
 
-The folder holds the peer's ngsolve_peer.py and ngsolve_parts.py, which need `pip install ngsolve mkl`. The
-finer meshes of the parts are made with Gmsh. Use a quiet machine.
+The peer's scripts are in peers/. The Python that runs them needs `pip install ngsolve mkl numpy`, and a C++20
+compiler. This one needs Gmsh, for the finer meshes of the parts. Use a quiet machine.
 """
 
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -20,20 +21,20 @@ import numpy as np
 import gpuelasto as ge
 
 CASE_FOLDER = Path(__file__).resolve().parent.parent / "tests" / "cases"
+PEER_FOLDER = Path(__file__).resolve().parent / "peers"
 MESHER = CASE_FOLDER / "parts" / "make_mesh.py"
 
 History = dict[str, np.ndarray]
 
 
 class Peer(NamedTuple):
-    folder: Path
     python: str
     threads: int
 
     def run(self, script: str, work: Path, *options: object) -> None:
-        mkl = Path(self.python).absolute().parent.parent / "lib"
+        mkl = Path(self.python).parent.parent / "lib"
         libraries = os.pathsep.join([str(mkl), os.environ.get("LD_LIBRARY_PATH", "")])
-        command = [self.python, self.folder / script, *options, "--threads", self.threads]
+        command = [self.python, PEER_FOLDER / script, *options, "--threads", self.threads]
         environment = os.environ | {"LD_LIBRARY_PATH": libraries}
         subprocess.run(
             list(map(str, command)), cwd=work, env=environment, stdout=subprocess.DEVNULL, check=True
@@ -106,14 +107,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("peer", type=Path)
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(BENCHMARKS)}; by default all")
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--python", default=sys.executable)
+    parser.add_argument("--python", default=sys.executable, help="the Python that has NGSolve")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(BENCHMARKS):
         parser.error(f"there is no case {', '.join(unknown)}")
-    peer = Peer(options.peer.resolve(), options.python, options.threads)
+    python = shutil.which(options.python)
+    if python is None:
+        parser.error(f"there is no program {options.python}")
+    if subprocess.run([python, "-c", "import ngsolve"], capture_output=True).returncode:
+        parser.error(f"{python} cannot import NGSolve. Install it there, or name another with --python.")
+    # The peer runs in another folder. Resolving the link would leave its virtual environment.
+    peer = Peer(str(Path(python).absolute()), options.threads)
     print(
         "| case | unknowns | NGSolve, s a step | gpuelasto | ratio | difference |\n|---|--:|--:|--:|--:|--:|"
     )
