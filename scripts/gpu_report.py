@@ -1,6 +1,19 @@
 """Prints what can be measured of the GPU's work without a GPU. It times only the host.
 
 python scripts/gpu_report.py [resources] [accesses] [traffic] [estimate]
+
+The columns of `accesses`:
+  sector use      The share of the fetched 32-byte sectors that a warp uses: in a request, which is one
+                  instruction, or in a phase between two barriers, which the L1 cache can merge. A thread of
+                  sparse_product reads three adjacent entries, so it scores low by request and high by phase.
+  bank turns      Those that shared memory takes, over those that it would take without conflicts.
+  busiest thread  One thread's share of the accesses, in the worst phase in which a thread makes more than 16.
+                  A thread that loops while its block waits has 100%.
+  MB              Each sector counts once a launch.
+
+`estimate` adds the host's time, the kernels' latency and their time at peak rates, as if nothing overlapped.
+Each addition, multiplication, division and square root counts as one flop. The traced mesh's tangent has the
+full quadrature rule, where that of a larger mesh has fewer points.
 """
 
 import argparse
