@@ -10,6 +10,8 @@ import numpy as np
 from ..expressions.expression import Expression
 from .case import Case
 from .obstacles import Obstacle
+from .settings import Scheme, Solver
+from .stages import Span
 
 if TYPE_CHECKING:
     from ..mesh import Faces, Mesh, Rule
@@ -119,6 +121,18 @@ class Problem:
     probes: tuple[LocatedProbe, ...]
     warnings: tuple[str, ...] = ()  # What is valid, but probably not what was meant.
     former_defaults: tuple[str, ...] = ()  # The names of those kept from the run that this one continues.
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.case.scheme
+
+    @property
+    def solver(self) -> Solver:
+        return self.case.solver
+
+    @property
+    def span(self) -> Span:
+        return Span(self.case.time.step, self.case.time.end)
 
     def rule(self, shape: Shape) -> Rule:
         return shape.rule(self.quadrature)

@@ -53,6 +53,10 @@ class Scheme(Table):
     enhancement_tolerance: NonNegative = 1e-10
 
     @property
+    def is_static(self) -> bool:
+        return self.name == "static"
+
+    @property
     def alpha_f(self) -> float:
         """The share of a step at which its equations are taken."""
         return {"static": 1.0, "generalized-alpha": 1 / (1 + self.rho_infinity)}.get(self.name, 0.5)

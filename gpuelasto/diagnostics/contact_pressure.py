@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case import Problem
 from ..fem.contact_points import ContactPoints
-from ..fem.terms.contact import STATE_ITEMS, Contact
+from ..fem.terms.contact.term import STATE_ITEMS, Contact
 from ..stepping import Stepper
 
 _LEAST_FACING = 0.1  # of a node's area, where only an edge or a corner touches

@@ -90,7 +90,7 @@ class _ProbedBlock:
             displacement=sweep.gradient(fields.displacement),
             rate=sweep.gradient(fields.rate),
             step=0.0,
-            alpha_f=model.case.scheme.alpha_f,
+            alpha_f=model.problem.scheme.alpha_f,
             shown_penalty=block.material.penalty.shown,
             out=self._field.values,
         )

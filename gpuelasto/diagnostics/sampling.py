@@ -142,7 +142,7 @@ class FieldSampler:
             displacement=sweep.gradient(self._fields.displacement),
             rate=sweep.gradient(self._fields.rate),
             step=self._fields.step_length(),
-            alpha_f=self._model.case.scheme.alpha_f,
+            alpha_f=self._model.problem.scheme.alpha_f,
             shown_penalty=block.material.penalty.shown,
             last=self._items,
             fields=block.scratch("fields", self._items - _FIRST_RECOVERED),

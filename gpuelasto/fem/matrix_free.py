@@ -131,4 +131,4 @@ class MatrixFreeTangent(Tangent):
 
 def _packing(problem: Problem, is_compressible: bool) -> Packing:
     has_full_mass = any(depends_on_position(load.force) for load in problem.body_forces)
-    return Packing(problem.case.scheme.name == "static", has_full_mass, is_compressible)
+    return Packing(problem.scheme.is_static, has_full_mass, is_compressible)

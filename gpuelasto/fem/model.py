@@ -36,7 +36,7 @@ class Model:
         self.layout = SaddleLayout(self.vectors, ranks, velocity.numbering, pressure.numbering)
         self.positions = self.vectors.upload(self.mesh.positions[velocity.nodes])
         self.scales = Scales(problem)
-        self.kernel_scheme = _KERNEL_SCHEMES[self.case.scheme.name]
+        self.kernel_scheme = _KERNEL_SCHEMES[problem.scheme.name]
         self.materials = [
             DeviceMaterial.upload(backend, material, penalty)
             for material, penalty in zip(self.case.material, self.scales.penalties, strict=True)

@@ -13,7 +13,7 @@ class Scales:
     """
 
     def __init__(self, problem: Problem) -> None:
-        mesh, scheme, materials = problem.mesh, problem.case.scheme, problem.case.material
+        mesh, scheme, materials = problem.mesh, problem.scheme, problem.case.material
         self._mesh, self._grad_div = mesh, scheme.grad_div
         self.element_material = problem.region_material[mesh.element_region]
         self.density = np.array([material.density for material in materials])
@@ -21,8 +21,8 @@ class Scales:
         self._viscosity = np.array([material.viscosity / 2 for material in materials])  # in shear
         self._branches = [material.prony or () for material in materials]
         self.compliance = np.array([1 / (material.bulk_modulus or np.inf) for material in materials])
-        step = problem.case.time.step
-        may_be_swollen = scheme.name != "static" and bool(problem.case.initial.displacement)
+        step = problem.span.step
+        may_be_swollen = not scheme.is_static and bool(problem.case.initial.displacement)
         self.penalties = [
             VolumePenalty.of(each, scheme.volume_penalty, step, may_be_swollen) for each in materials
         ]

@@ -11,7 +11,7 @@ from .iterate import AT_REST, Inputs, Iterate, IteratePlan
 from .model import Model
 from .nodal_forces import NodalForces
 from .point_state import Step
-from .terms import KINDS, Term, terms_of
+from .terms import KINDS, Term, terms_of, traits_of
 from .terms.added_stress import AddedStress, Shown
 
 
@@ -33,6 +33,7 @@ class System:
     def __init__(self, model: Model) -> None:
         self.model, layout = model, model.layout
         self.terms = terms_of(model)
+        self.traits = traits_of(model.problem)
         self.columns = [column for term in self.terms for column in term.columns]
         self.states = [state for term in self.terms for state in term.states]
         self.step_data = [*self.states, *(data for term in self.terms for data in term.step_data)]

@@ -15,7 +15,7 @@ from ..backend import Array, run_plan
 from ..backend.plans import launches_of
 from ..fem.iterate import Iterate, IteratePlan
 from ..fem.nodal_forces import NodalForces
-from ..fem.terms.contact import Contact
+from ..fem.terms.prediction import Prediction
 from .residual import Residual
 
 _CONFINED = 0.005  # of the least true residual, left by a correction that the mild norm speaks against
@@ -24,31 +24,31 @@ _NEARLY_SETTLED = 0.1  # the same, below which it does so as soon as the norm ri
 
 
 class ContactModel:
-    def __init__(self, residual: Residual, terms: Sequence[Contact]) -> None:
+    def __init__(self, residual: Residual, terms: Sequence[Prediction]) -> None:
         model, inputs = residual.model, residual.model.inputs()
         self._residual = residual
         self._restarts = {
-            is_repeat: [step for term in terms for step in term.restart_model(is_repeat)]
+            is_repeat: [step for term in terms for step in term.restart(is_repeat)]
             for is_repeat in (False, True)
         }
         self._mild, self._stiff, self.rhs = (model.layout.zeros() for _ in range(3))
-        self._keep = [step for term in terms for step in term.keep_model()]
-        self._stick = [step for term in terms for step in term.stick_model()]
-        plan = [step for term in terms for step in term.update_model(inputs)]
+        self._keep = [step for term in terms for step in term.keep()]
+        self._stick = [step for term in terms for step in term.stick()]
+        plan = [step for term in terms for step in term.update(inputs)]
         self._updates = launches_of(plan)
         for out, is_stiff in ((self._mild, False), (self._stiff, True)):
             forces = NodalForces(model, inputs)
             for term in terms:
-                term.add_model_force(forces, is_stiff)
+                term.add_force(forces, is_stiff)
             plan += forces.plan(out) + residual.projector.free_part(out, out)
         self._update = IteratePlan(inputs, plan)
-        self._rough = [term for term in terms if term.contact.friction]
+        self._rough = terms
         self._is_lagging = False
         self._mild_norm = self._kept_mild_norm = self._largest_mild_norm = 0.0
 
     @classmethod
     def of(cls, residual: Residual) -> "ContactModel | None":
-        terms = [term for term in residual.system.terms if isinstance(term, Contact)]
+        terms = [term.prediction for term in residual.system.terms if term.prediction]
         return cls(residual, terms) if terms else None
 
     def restart(self, is_repeat: bool) -> None:
@@ -98,10 +98,10 @@ class ContactModel:
     def _lag(self, is_lagging: bool) -> None:
         self._is_lagging = is_lagging
         for term in self._rough:
-            term.couple_friction(not is_lagging)
+            term.lag(is_lagging)
 
     def _with(self, excess: Array) -> float:
         residual = self._residual
-        excess = residual.cavities.at_fixed_volumes(excess) if residual.cavities else excess
+        excess = residual.global_unknowns.at_fixed_volumes(excess) if residual.global_unknowns else excess
         residual.model.vectors.combine(self.rhs, 1.0, residual.unbalanced, -1.0, excess)()
         return residual.norms.residual.norm(self.rhs)

@@ -52,7 +52,7 @@ class FactorisedPreconditioner:
         self._diagonal = self._model.scales.diagonal(factors)
 
     def build(self, out: Array, rhs: Array, iterate: Iterate) -> Plan:
-        self._factorisation.factorise(self._diagonal, self._shift, self._model.case.scheme.name == "static")
+        self._factorisation.factorise(self._diagonal, self._shift, self._model.problem.scheme.is_static)
         self._factorised_shape = self._element_shapes(iterate)
         # Turning a node that is held in part moves it off its constraint.
         return self._factorisation.solve(out, rhs) + self._projector.free_part(out, out)

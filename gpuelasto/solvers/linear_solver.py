@@ -40,14 +40,14 @@ class LinearSolver:
         model = self._model = residual.model
         self._system, self._projector, self._phases = residual.system, residual.projector, residual.phases
         self._openings, self._nominal, weights = openings, nominal, residual.norms.residual.weights
-        self._cavities, self._norms = residual.cavities, residual.norms
+        self._cavities, self._norms = residual.global_unknowns, residual.norms
         restart = _restart_length(model.mesh.unknowns)
         self.krylov = Fgmres(model.vectors, model.ranks, weights, self._projector.is_free, restart)
         self.iterations = self.builds = 0
         self._staleness, self._has_new_tangent = Staleness(), False
         # A copy of the iterate that the preconditioner was built at. A resumed run builds the same one.
         self._kept = {"base_displacement": model.layout.velocity.zeros(), "unknown": model.layout.zeros()}
-        self._kept |= {"earlier": model.layout.zeros()} if model.case.scheme.grad_div else {}
+        self._kept |= {"earlier": model.layout.zeros()} if model.problem.scheme.grad_div else {}
         if any(penalty.is_on_bulk_law for penalty in model.scales.penalties):
             self._kept["base"] = model.layout.zeros()  # That penalty reads the pressure's change.
         self._kept_data = {data: data.space.zeros() for data in self._system.step_data}

@@ -26,7 +26,7 @@ class Newton:
         self._correction, self._earlier = layout.zeros(), layout.zeros()
         self.overshoot = Overshoot(residual.model)
         self._contact = ContactModel.of(residual)
-        is_static = residual.model.case.scheme.name == "static"
+        is_static = residual.model.problem.scheme.is_static
         self._leaps = Leaps(residual) if self._contact and is_static else None
         self.floating = Floating(residual, loose) if loose else None
 

@@ -34,10 +34,10 @@ class Policy:
     """
 
     def __init__(self, residual: Residual) -> None:
-        self._residual, self._norms, self._settings = residual, residual.norms, residual.model.case.solver
+        self._residual, self._norms, self._settings = residual, residual.norms, residual.model.problem.solver
         self._is_exact = self._settings.linear == "direct"
         self._has_contact = bool(residual.model.problem.contacts)
-        self._is_static = residual.model.case.scheme.name == "static"
+        self._is_static = residual.model.problem.scheme.is_static
         self.iterations = 0  # of all solves
         self.residual_norms: list[float] = []  # of the last
         self.near: float | None = None  # if set, an iterate with a smaller residual gets a new tangent

@@ -55,7 +55,7 @@ class BlockPreconditioner:
     ) -> None:
         self._system, self._model, self._tangent, self._projector = system, system.model, tangent, projector
         self._is_sealed, self._smoothers = openings.is_sealed, smoothers
-        has_inertia = system.model.case.scheme.name != "static"
+        has_inertia = not system.model.problem.scheme.is_static
         self._laplacians = (
             Laplacians(system.model, tangent.pressure_pattern, openings.faces) if has_inertia else None
         )
@@ -82,7 +82,7 @@ class BlockPreconditioner:
         need += Footprint.of_vectors(7, mesh.unknowns)
         if not strategy.nodal:
             need += Footprint(device=64 * mesh.velocity.width**2 * len(ElementSmoothers.in_contact(problem)))
-        if problem.case.scheme.name != "static":
+        if not problem.scheme.is_static:
             need += Laplacians.footprint(mesh)
         if strategy.velocity_multigrid:
             transfers = 4 * mesh.velocity.degree**2 / 2 * mesh.velocity.size

@@ -5,10 +5,10 @@ from ..fem.constraints.openings import Openings
 from ..fem.constraints.projector import Projector
 from ..fem.iterate import Iterate
 from ..fem.system import System
+from .global_unknowns import GlobalUnknowns
 from .norms import Norms
 from .sealed import SealedParts
 from .timing import Phases
-from .volume_control import VolumeControl
 
 
 class Residual:
@@ -18,7 +18,7 @@ class Residual:
         self.system, self.model, self.projector, self.phases = system, system.model, projector, phases
         self.norms = Norms(self.model, projector)
         self.sealed = SealedParts(self.model, openings, projector) if len(openings.sealed_parts) else None
-        self.cavities = VolumeControl.of(system, projector, self.norms)
+        self.global_unknowns = GlobalUnknowns.of(system, projector, self.norms)
         self.whole, self.unbalanced = self.model.layout.zeros(), self.model.layout.zeros()
         self._drop_reactions = projector.free_part(self.unbalanced, self.whole)
         self.size_of_terms: Later[float]  # as `Norms` has it. It comes to the host with the residual's norm.
@@ -33,13 +33,13 @@ class Residual:
             self.norms.set_factors(iterate.factors)
             if self.sealed:
                 self.sealed.remove_mean_pressure(iterate.unknown)
-            if self.cavities:
-                self.cavities.clear_pressures()
+            if self.global_unknowns:
+                self.global_unknowns.clear_pressures()
             self.system.residual(self.whole, iterate)
             if offset is not None:
                 self.model.vectors.combine(self.whole, 1.0, self.whole, 1.0, offset)()
-            if self.cavities:
-                self.cavities.balance(self.whole, iterate)
+            if self.global_unknowns:
+                self.global_unknowns.balance(self.whole, iterate)
             self.size_of_terms = self.norms.request_size_of_terms(iterate)
             return self.add(None)
 
@@ -49,7 +49,7 @@ class Residual:
         if self.sealed:
             self.sealed.remove_volume_change(self.whole)
         run_plan(self._drop_reactions)
-        if self.model.case.solver.absolute_tolerance:
+        if self.model.problem.solver.absolute_tolerance:
             self._plain_norm = self.norms.plain.request_norm(self.unbalanced)
         return self.norms.residual.norm(self.unbalanced)
 

@@ -155,7 +155,7 @@ class Stability:
         return sorted(modes, key=lambda mode: mode.eigenvalue)
 
     def _solve(self, out: Array, force: Array) -> bool:
-        cavities, sealed = self._residual.cavities, self._residual.sealed
+        cavities, sealed = self._residual.global_unknowns, self._residual.sealed
         solved = self._linear.solve(
             out, cavities.at_fixed_volumes(force) if cavities else force, _SOLVE_TOLERANCE
         )

@@ -32,7 +32,7 @@ class Strategy:
 
         The host factorises, so the faster the back end iterates, the smaller a factorisation must be to pay.
         """
-        mesh, linear = problem.mesh, problem.case.solver.linear
+        mesh, linear = problem.mesh, problem.solver.linear
         viscosity = scales.viscosity(factors) + scales.bulk_viscosity(factors) / 3
         with np.errstate(divide="ignore"):
             # Below this length stiffness outweighs inertia. It is how far a shear wave runs in half a step.

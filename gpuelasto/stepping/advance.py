@@ -65,7 +65,7 @@ class Advancer:
     def advance(self, state: State, start: float, length: float, totals: Totals) -> Outcome:
         """Leaves the new state in `reached`, or raises NotConverged. `state` is not changed."""
         outcome = Outcome(totals, np.zeros(len(self.columns)))
-        self.splitting.depth = min(self.splitting.depth, self._model.case.solver.max_splits)
+        self.splitting.depth = min(self.splitting.depth, self._model.problem.solver.max_splits)
         self.reached.copy_from(state)
         self._model.vectors.combine(self.pressure, 0.0, self._model.layout.split(state.solved)[1])()
         for first, last in pairwise(self._schedule.plan(start, length, outcome.notes)):
@@ -87,7 +87,7 @@ class Advancer:
         self, start: float, length: float, first: float, planned: float, outcome: Outcome
     ) -> None:
         """The `planned` share of a step, from the share `first` on. It is halved for as long as it fails."""
-        most = self._model.case.solver.max_splits
+        most = self._model.problem.solver.max_splits
         splitting = self.splitting
         policy = self._solver.newton.policy
         done = 0.0
@@ -147,7 +147,7 @@ class Advancer:
         try:
             return self._solver.solve(self._begun, time, step, can_split)
         except NotConverged:
-            if self._model.case.solver.max_splits:
+            if self._model.problem.solver.max_splits:
                 raise
             return self._solver.solve_from_halves(self._begun, time, step)
 

@@ -10,7 +10,7 @@ from ..expressions.derivative import differentiate
 from ..fem.constraints.one_sided import limit_at_start
 from ..fem.constraints.openings import Openings
 from ..fem.iterate import AT_REST, Iterate
-from ..solvers.volume_control import VolumeControl
+from ..solvers.global_unknowns import GlobalUnknowns
 
 _JUMP = 1e-6  # of the volume at rest
 
@@ -40,7 +40,7 @@ def check_first_volume(problem: Problem, cavity: Cavity, volume: float) -> None:
     """A jump at t = 0 would take an infinite velocity."""
     assert cavity.ratio
     wanted, found = float(cavity.ratio.evaluate(t=0.0)), volume / cavity.volume
-    if problem.case.scheme.name != "static" and abs(wanted - found) > _JUMP:
+    if not problem.scheme.is_static and abs(wanted - found) > _JUMP:
         raise problem.case.error(
             f"{cavity.key}.volume_ratio",
             f"is {wanted:.10g} at t = 0, but the initial state has {found:.10g}. Start from that value.",
@@ -50,7 +50,7 @@ def check_first_volume(problem: Problem, cavity: Cavity, volume: float) -> None:
 class CavityStart:
     """For the instant t = 0 of a dynamic run."""
 
-    def __init__(self, control: VolumeControl) -> None:
+    def __init__(self, control: GlobalUnknowns) -> None:
         self._control, self._term, self._problem = control, control.term, control.term.model.problem
         for cavity, volume in zip(self._term.cavities, self._term.volumes().tolist(), strict=True):
             check_first_volume(self._problem, cavity, volume)
@@ -59,13 +59,11 @@ class CavityStart:
         """Whether the velocity of `moving` must change for that."""
         self._term.want(self._rates(1))
         volumes = np.array([cavity.volume for cavity in self._term.cavities])
-        return bool(
-            (np.abs(self._control.excess(moving)) * self._problem.case.time.step > 1e-12 * volumes).any()
-        )
+        return bool((np.abs(self._control.excess(moving)) * self._problem.span.step > 1e-12 * volumes).any())
 
     def ask_for_acceleration(self, moving: Iterate) -> None:
         """The velocity alone accelerates a volume too. The growth rate is quadratic in the time moved."""
-        moment = 1e-2 * self._problem.case.time.step
+        moment = 1e-2 * self._problem.span.step
         ahead, behind = (
             self._control.excess(replace(moving, factors=replace(AT_REST, du_dx=each)))
             for each in (moment, -moment)

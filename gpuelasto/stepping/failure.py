@@ -48,7 +48,7 @@ def explain(
 
 
 def _mends(case: Case, failure: NotConverged, time: float, J_min: float, is_factorised: bool) -> list[str]:
-    is_static = case.scheme.name == "static"
+    is_static = case.scheme.is_static
     may_be_linear = isinstance(failure, LinearSolverStalled) and not is_factorised
     applies = {
         # No step is short enough for what is there in full from the start.

@@ -49,7 +49,7 @@ class Initialiser:
             layout.whole.scatter(state.solved, earlier["solved"])
             state.take_over_points(earlier)
         self._solver.stay(state, 0.0)
-        control = self._solver.residual.cavities
+        control = self._solver.residual.global_unknowns
         self._cavities = CavityStart(control) if control else None
         if self._weights.is_static:
             model.vectors.combine(velocity, 0.0, velocity)()
@@ -63,7 +63,7 @@ class Initialiser:
 
     def _held_rates(self, derivative: int) -> np.ndarray:
         """The constraints' velocity (1) or acceleration (2) as they start."""
-        values = self._constraints.starting_rates(derivative, self._model.case.time.step)
+        values = self._constraints.starting_rates(derivative, self._model.problem.span.step)
         if not np.isfinite(values).all():
             raise self._model.case.error(
                 "constraint", "its motion has no finite velocity or acceleration at t = 0. Start it smoothly."
@@ -114,7 +114,7 @@ class Initialiser:
         vectors, base, unknown = self._model.vectors, self._layout.zeros(), self._layout.zeros()
         vectors.copy(self._layout.split(base)[1 - without], self._layout.split(state.values)[1 - without])()
         vectors.copy(unknown, base)()
-        factors = Factors(0.0, 0.0, 1.0, (_INSTANT * self._model.case.time.step) ** -2)
+        factors = Factors(0.0, 0.0, 1.0, (_INSTANT * self._model.problem.span.step) ** -2)
         return Iterate(factors, 0.0, state.displacement, base, unknown)
 
     def _add_residual(self, total: Array, part: int, weight: float, iterate: Iterate) -> None:
@@ -152,7 +152,7 @@ class Initialiser:
 
     def _find_rates(self, state: State) -> None:
         """The acceleration that meets the momentum equation and the time derivative of the constraint."""
-        vectors, split, step = self._model.vectors, self._layout.split, self._model.case.time.step
+        vectors, split, step = self._model.vectors, self._layout.split, self._model.problem.span.step
         velocity, moving = split(state.values)[0], self._moving(state)
 
         # The terms in the velocity alone: the viscous forces, and the rate of K : ∇V. K is quadratic along

@@ -64,9 +64,7 @@ def actions_of(problem: Problem) -> list[Action]:
     actions = []
 
     def add(key: str, parts: Sequence[Expression | None], points: np.ndarray, is_motion: bool) -> None:
-        actions.append(
-            Action(key, [part for part in parts if part], points, problem.case.time.end, is_motion)
-        )
+        actions.append(Action(key, [part for part in parts if part], points, problem.span.end, is_motion))
 
     for constraint in problem.constraints:
         parts = (*constraint.components, constraint.normal)

@@ -27,7 +27,7 @@ def check_clear(problem: Problem, displacement: np.ndarray | None = None) -> Non
         for axis, part in enumerate(problem.initial_displacement or ()):
             positions[..., axis] += np.nan_to_num(part.evaluate(**place), posinf=0, neginf=0)
         depths = -obstacle.gaps(positions, 0.0)[0]
-        allowed = (_DEEP_IN_STATICS if case.scheme.name == "static" else _DEEP) * points.cell_sizes
+        allowed = (_DEEP_IN_STATICS if case.scheme.is_static else _DEEP) * points.cell_sizes
         if displacement is not None:
             allowed = np.maximum(allowed, _HARD * points.moduli / points.stiffness)
         if (depths > allowed[:, None]).any():

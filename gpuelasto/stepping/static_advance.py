@@ -27,7 +27,7 @@ class StaticAdvancer(Advancer):
 
     def first_reactions(self, state: State) -> np.ndarray:
         """Also notes the forces on that state."""
-        vectors, step = self._model.vectors, self._model.case.time.step
+        vectors, step = self._model.vectors, self._model.problem.span.step
         iterate = self._solver.integrator.begin(state, -step, step)
         vectors.copy(iterate.unknown, state.values)()
         self._residual.evaluate(iterate)

@@ -24,7 +24,7 @@ class StepSolver:
         self.residual, self.newton, self.weights, layout = residual, newton, weights, model.layout
         self.integrator = Integrator(layout, weights)
         self.predictor = Predictor(
-            layout, residual.norms.solution_weights(weights.factors(model.case.time.step))
+            layout, residual.norms.solution_weights(weights.factors(model.problem.span.step))
         )
         self._prescribed, self._lacking, self._jump = (layout.zeros() for _ in range(3))
         self._prescribed_time: float | None = None

@@ -23,11 +23,7 @@ class VolumeWatch:
 
     def at_start(self, totals: Totals) -> list[str]:
         problem = self._problem
-        if (
-            not problem.initial_displacement
-            or not is_incompressible(problem)
-            or problem.case.scheme.name == "static"
-        ):
+        if not problem.initial_displacement or not is_incompressible(problem) or problem.scheme.is_static:
             return []
         change = totals.volume / problem.mesh.volume() - 1
         return [
@@ -40,7 +36,7 @@ class VolumeWatch:
         if self._has_warned or not self._keeps_volume or _TRUSTED_J[0] <= low <= high <= _TRUSTED_J[1]:
             return []
         self._has_warned = True
-        if isinstance(self._problem.case.scheme.volume_penalty, str):
+        if isinstance(self._problem.scheme.volume_penalty, str):
             advice = (
                 "This happens where the stress is singular, as at a bonded edge, or the mesh is too coarse."
             )

@@ -32,7 +32,7 @@ def held_points(problem: Problem, constraint: BoundConstraint) -> np.ndarray:
 
 def check_well_posed(problem: Problem, constraints: ConstraintMap, openings: Openings) -> None:
     _check_points_agree(problem, constraints)
-    if problem.case.scheme.name == "static":
+    if problem.scheme.is_static:
         check_held(problem, constraints)
     elif problem.case.initial.state is None:
         _check_start(problem)
@@ -66,7 +66,7 @@ def _of_part(problem: Problem, openings: Openings, part: int) -> str:
 
 
 def _checked_times(problem: Problem, constraints: ConstraintMap) -> list[float]:
-    time = problem.case.time
+    time = problem.span
     steps = np.linspace(1, time.steps, _TIMES_CHECKED if constraints.moves else 1).round().astype(int)
     return [time.at(step) for step in np.unique(steps).tolist()]
 
@@ -114,7 +114,7 @@ def _check_start(problem: Problem) -> None:
 def check_continues(problem: Problem, constraints: ConstraintMap, displacement: np.ndarray) -> None:
     """As `_check_start`, for the displacement that `initial.state` gives."""
     check_clear(problem, displacement)
-    if problem.case.scheme.name == "static":
+    if problem.scheme.is_static:
         return
     gaps = np.abs(constraints.equations @ (constraints.values(0.0) - displacement[constraints.unknowns]))
     if gaps.max(initial=0) > _JUMP * problem.mesh.size:

@@ -1,6 +1,8 @@
 """The contributions to the equations, one a file."""
 
+from ...case import Problem
 from ..model import Model
+from ..traits import Traits
 from .active_stress import ActiveStress
 from .added_stress import AddedStress
 from .body_force import BodyForce
@@ -15,7 +17,7 @@ from .surface_load import SurfaceLoad
 from .term import Term
 from .viscosity import Viscosity
 
-__all__ = ["KINDS", "Term", "terms_of"]
+__all__ = ["KINDS", "Term", "terms_of", "traits_of"]
 
 ADDED_STRESSES: tuple[type[AddedStress], ...] = (ActiveStress, Viscosity, Relaxation)
 
@@ -32,6 +34,10 @@ KINDS: tuple[type[Term], ...] = (
     CavityVolume,
     Contact,
 )
+
+
+def traits_of(problem: Problem) -> Traits:
+    return sum((kind.traits(problem) for kind in KINDS), Traits())
 
 
 def terms_of(model: Model) -> list[Term]:

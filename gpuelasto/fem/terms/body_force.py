@@ -5,12 +5,13 @@ from functools import partial
 from typing import Self
 
 from ...backend import Argument, Array, Plan
-from ...case import Expression
+from ...case import Expression, Problem
 from ..blocks.block import ElementBlock, Sweep
 from ..iterate import Inputs
 from ..model import Model
 from ..nodal_forces import NodalForces
 from ..tangent_sweep import TangentSweep
+from ..traits import Traits
 from .formula import Formula, depends_on_position
 from .term import Term
 
@@ -42,6 +43,11 @@ class BodyForce(Term):
             if forces := [load.force for load in loads if block.region in load.regions]:
                 values[block] = [sum(parts[1:], parts[0]) for parts in zip(*forces, strict=True)]
         return [cls(model, values)] if loads else []
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        follows = any(depends_on_position(load.force) for load in problem.body_forces)
+        return Traits(is_unsymmetric=follows, has_full_mass=follows)
 
     def add_nodal_force(self, forces: NodalForces) -> None:
         for block in self._values:

@@ -16,6 +16,7 @@ from ..iterate import Inputs
 from ..model import Model
 from ..nodal_forces import NodalForces
 from ..point_state import Step, StepData
+from ..traits import Traits
 from .cavity_wall import Wall
 from .term import Term
 
@@ -59,7 +60,7 @@ class _Motion(TypedDict):
 
 
 class CavityPressures(Term):
-    """Of all cavities with a `volume_ratio`. Their `pressures` are multipliers, which `VolumeControl` finds.
+    """Of all cavities with a `volume_ratio`. Their `pressures` are multipliers, which `GlobalUnknowns` finds.
 
     The conserving schemes take the volume's mean gradient over the step, so that the work is p ΔV. The volume
     is held at the step's end, as a prescribed displacement is. There the displacement is `_unmoved` plus
@@ -76,7 +77,7 @@ class CavityPressures(Term):
         self.pressures = self.step_data[0].values
         self.columns = [f"{cavity.name}_pressure" for cavity in cavities if cavity.name]
         self._span = 2.0 if model.kernel_scheme.startswith("ENERGY_MOMENTUM") else 0.0
-        self.reach = 1 / model.case.scheme.alpha_f
+        self.reach = 1 / model.problem.scheme.alpha_f
         self._unmoved, self.wanted = model.layout.velocity.zeros(), self._numbers()
         self._loads = model.vectors.zeros(len(cavities))
         self._linearised_at = model.layout.velocity.zeros()
@@ -95,6 +96,11 @@ class CavityPressures(Term):
     def footprint(cls, problem: Problem) -> Footprint:
         count = sum(cavity.ratio is not None for cavity in problem.cavities)
         return Footprint.of_vectors(6 * count + 10 if count else 0, problem.mesh.unknowns)
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        faces = tuple(cavity.faces for cavity in problem.cavities if cavity.ratio)
+        return Traits(loaded_faces=faces, is_unsymmetric=bool(faces))
 
     def begin_step(self, step: Step) -> None:
         """Sets the `wanted` growth rates, which are 0 for an instant."""

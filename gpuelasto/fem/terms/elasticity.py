@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from ...backend import Argument, Program
+from ...case import Problem
 from ..blocks.block import Sweep
 from ..integrals import Integrals
 from ..iterate import Inputs
 from ..tangent_sweep import TangentSweep
+from ..traits import Traits
 from .added_stress import AddedStress
 from .term import Term
 
@@ -15,6 +17,17 @@ STRESS_TANGENT_ITEMS = 39  # as in stress_tangent.cuh
 
 class Elasticity(Term):
     added: Sequence[AddedStress] = ()  # whose tangents go by way of the material's
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        materials = problem.case.material
+        # The default volume penalty of a compressible material depends on the pressure's change.
+        is_default = isinstance(problem.scheme.volume_penalty, str)
+        reads_base = is_default and any(material.bulk_modulus for material in materials)
+        return Traits(
+            tangent_reads=("base",) if reads_base else (),
+            has_point_data=any(material.fibre for material in materials),
+        )
 
     def add_integrands(self, sweep: Sweep, inputs: Inputs) -> None:
         block = sweep.block
@@ -30,7 +43,7 @@ class Elasticity(Term):
     def add_coefficients(self, sweep: TangentSweep) -> None:
         block, inputs = sweep.block, sweep.inputs
         stress_tangent = block.scratch("stress_tangent", STRESS_TANGENT_ITEMS)
-        is_conventional = self.model.case.solver.elasticity_tensor == "conventional"
+        is_conventional = self.model.problem.solver.elasticity_tensor == "conventional"
         of_material = self._stress_program(sweep, "fem/terms/elasticity_moduli.cu", is_conventional)
         arguments = self._stress_arguments(sweep, inputs)
         sweep.launch(of_material, "point_moduli", **arguments, stress_tangent=stress_tangent)
@@ -86,7 +99,7 @@ class Elasticity(Term):
             )
 
     def _stress_program(self, sweep: Sweep, file: str, is_conventional: bool = False) -> Program:
-        enhancement = self.model.case.scheme.algorithmic_stress.upper()
+        enhancement = self.model.problem.scheme.algorithmic_stress.upper()
         return sweep.block.material_program(
             file, is_conventional, SCHEME=self.model.kernel_scheme, ENHANCEMENT=enhancement
         )
@@ -96,7 +109,7 @@ class Elasticity(Term):
         return {
             "constants": material.constants,
             "directions": sweep.block.directions,
-            "tolerance": self.model.case.scheme.enhancement_tolerance,
+            "tolerance": self.model.problem.scheme.enhancement_tolerance,
             **motion(sweep, inputs),
             "pressure": sweep.scalar(inputs.pressure),
             "pressure_change": sweep.scalar(inputs.change[1]) if material.is_compressible else None,

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import Self
 
+from ...case import Problem
 from ..blocks.block import Sweep
 from ..integrals import Integrals
 from ..iterate import Inputs
 from ..model import Model
 from ..tangent_sweep import TangentSweep
+from ..traits import Traits
 from .elasticity import motion
 from .term import Term
 
@@ -18,11 +20,15 @@ _WORKSPACE_ITEMS = 27  # as in that file
 class GradDiv(Term):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._gamma = model.case.scheme.grad_div
+        self._gamma = model.problem.scheme.grad_div
 
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
-        return [] if model.case.scheme.name == "static" else [cls(model)]
+        return [] if model.problem.scheme.is_static else [cls(model)]
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        return Traits(tangent_reads=("earlier",) if problem.scheme.grad_div else ())
 
     def add_integrands(self, sweep: Sweep, inputs: Inputs) -> None:
         if self._gamma:

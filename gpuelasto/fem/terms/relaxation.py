@@ -15,6 +15,7 @@ from ..iterate import Inputs
 from ..model import Model
 from ..point_state import PointState, Step, StepData
 from ..tangent_sweep import TangentSweep
+from ..traits import Traits
 from .added_stress import AddedStress, Shown
 from .elasticity import motion
 
@@ -27,10 +28,10 @@ class Relaxation(AddedStress):
 
     def __init__(self, model: Model, index: int) -> None:
         super().__init__(model)
-        scheme, name = model.case.scheme, f"material[{index}].prony"
+        scheme, name = model.problem.scheme, f"material[{index}].prony"
         self._index, self._branches = index, model.case.material[index].prony or ()
         self._blocks = [block for block in model.blocks if self.acts_on(block)]
-        self._share, self._reach = None if scheme.name == "static" else scheme.alpha_f, 1 / scheme.alpha_f
+        self._share, self._reach = None if scheme.is_static else scheme.alpha_f, 1 / scheme.alpha_f
 
         self._state = PointState(model, name, *self._numbers(6 * len(self._branches)))
         size, numbers = self._numbers(_OPENING_ITEMS)
@@ -56,6 +57,10 @@ class Relaxation(AddedStress):
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model, index) for index, material in enumerate(model.case.material) if material.prony]
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        return Traits(has_point_data=any(material.prony for material in problem.case.material))
 
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:
@@ -152,7 +157,7 @@ class Relaxation(AddedStress):
         return {"reach": self._reach, "unmoved": unmoved, **motion(sweep, inputs)}
 
     def _for_stress(self, sweep: Sweep, inputs: Inputs) -> dict[str, Argument]:
-        tolerance = self.model.case.scheme.enhancement_tolerance
+        tolerance = self.model.problem.scheme.enhancement_tolerance
         return {"opening": self._openings[sweep.block], "tolerance": tolerance, **self._motion(sweep, inputs)}
 
     def _launch(self, sweep: Sweep, kernel: str, **arguments: Argument) -> None:

@@ -18,6 +18,7 @@ from ..iterate import Inputs
 from ..model import Model
 from ..nodal_forces import NodalForces
 from ..surface import Surface
+from ..traits import Traits
 from .term import Term, force_columns
 
 _FILE = "fem/terms/support.cu"
@@ -42,6 +43,10 @@ class Support(Term):
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model, support) for support in model.problem.supports]
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        return Traits(stiffened_faces=tuple(support.faces for support in problem.supports))
 
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:

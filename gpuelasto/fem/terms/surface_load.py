@@ -12,6 +12,7 @@ from ..integrals import Integrals
 from ..iterate import Inputs
 from ..model import Model
 from ..nodal_forces import NodalForces
+from ..traits import Traits
 from .formula import Formula, depends_on_position
 from .term import Term
 
@@ -33,6 +34,12 @@ class SurfaceLoad(Term):
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model, load) for load in model.problem.surface_loads]
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        loads = problem.surface_loads
+        follows = any(load.pressure or depends_on_position(load.traction or ()) for load in loads)
+        return Traits(loaded_faces=tuple(load.faces for load in loads), is_unsymmetric=follows)
 
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:

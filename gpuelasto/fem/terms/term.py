@@ -14,6 +14,8 @@ from ..model import Model
 from ..nodal_forces import NodalForces
 from ..point_state import PointState, Step, StepData
 from ..tangent_sweep import TangentSweep
+from ..traits import Traits
+from .prediction import Prediction
 
 
 def force_columns(name: str) -> list[str]:
@@ -31,6 +33,7 @@ class Term:
     has_row = False  # whether `row` gives any columns
     states: Sequence[PointState] = ()
     step_data: Sequence[StepData] = ()  # whatever else its tangent reads
+    prediction: Prediction | None = None  # if Newton's method is to linearise it about predicted forces
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -44,6 +47,11 @@ class Term:
     def of(cls, model: Model) -> Sequence[Self]:
         """The terms of this kind that the problem has."""
         return [cls(model)]
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        """Of all the problem's terms of this kind. It needs no device, so `check` can ask."""
+        return Traits()
 
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:

@@ -1,11 +1,12 @@
 """A stress in proportion to the rate of Green's strain. Its power counts as dissipation."""
 
 from ...backend import Argument, Array, Program
-from ...case import Material
+from ...case import Material, Problem
 from ..blocks.block import Sweep
 from ..integrals import Integrals
 from ..iterate import Inputs
 from ..tangent_sweep import TangentSweep
+from ..traits import Traits
 from .added_stress import AddedStress, Shown
 from .elasticity import motion
 
@@ -14,6 +15,10 @@ class Viscosity(AddedStress):
     @staticmethod
     def is_in(material: Material) -> bool:
         return material.viscosity > 0
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        return Traits(has_point_data=any(map(cls.is_in, problem.case.material)))
 
     def add_integrands(self, sweep: Sweep, inputs: Inputs) -> None:
         if self.acts_on(sweep.block):

@@ -22,7 +22,7 @@ from ..linalg.low_rank import Columns
 from .norms import Norms
 
 
-class VolumeControl:
+class GlobalUnknowns:
     def __init__(self, term: CavityPressures, projector: Projector, norms: Norms) -> None:
         model = self._model = term.model
         self.term, self._projector, self._weights, self._owned = (
@@ -50,7 +50,7 @@ class VolumeControl:
         self._drop_pressures += self._kept_G.add_to(self._force, self._kept_inverse, None, products)
 
     @classmethod
-    def of(cls, system: System, projector: Projector, norms: Norms) -> "VolumeControl | None":
+    def of(cls, system: System, projector: Projector, norms: Norms) -> "GlobalUnknowns | None":
         return next(
             (cls(term, projector, norms) for term in system.terms if isinstance(term, CavityPressures)), None
         )

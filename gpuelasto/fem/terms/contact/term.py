@@ -6,22 +6,24 @@ from typing import Self
 
 import numpy as np
 
-from ...backend import Argument, Array, Footprint, Launch, Plan
-from ...case import Problem
-from ...case.problem import BoundContact
-from ...errors import SolveError
-from ...linalg.block_csr import BlockCsr
-from ..blocks.faces import FaceBlock
-from ..contact_points import ContactPoints
-from ..integrals import Integrals
-from ..iterate import Inputs
-from ..model import Model
-from ..nodal_forces import NodalForces
-from ..point_state import PointState, Step, StepData
-from .term import Term, force_columns
+from ....backend import Argument, Array, Footprint, Launch, Plan
+from ....case import Problem
+from ....case.problem import BoundContact
+from ....errors import SolveError
+from ....linalg.block_csr import BlockCsr
+from ...blocks.faces import FaceBlock
+from ...contact_points import ContactPoints
+from ...integrals import Integrals
+from ...iterate import Inputs
+from ...model import Model
+from ...nodal_forces import NodalForces
+from ...point_state import PointState, Step, StepData
+from ...traits import Traits
+from ..term import Term, force_columns
+from .prediction import PREDICTED_ITEMS, ContactPrediction
 
 _FILE = "fem/terms/contact.cu"
-_SPRING_ITEMS, STATE_ITEMS, _COURSE_ITEMS, _MODEL_ITEMS = 2, 4, 6, 17  # as in that file
+_SPRING_ITEMS, STATE_ITEMS, _COURSE_ITEMS = 2, 4, 6  # as in that file
 _SETTINGS = 9
 _YIELD_TOTALS = 12  # of its `contact_yield`
 _FRICTION_SHARE = 0.1  # of the stiffness, for the elastic slip
@@ -39,7 +41,7 @@ class Contact(Term):
         points = ContactPoints(model.problem, contact)
         self._largest_at_first = float(points.stiffness.max())
         self._first_contrast = float((points.stiffness / points.body[:, 0]).max())
-        self._is_static = int(model.case.scheme.name == "static")
+        self._is_static = int(model.problem.scheme.is_static)
         self.factor = 1.0  # by which the stiffness has been raised
         self._kept_factor = 1.0
         self._raised_at: float | None = None
@@ -60,24 +62,19 @@ class Contact(Term):
             return self._faces.numbers(mine, items) if self._faces else np.zeros(0, int)
 
         self.state = PointState(model, name, STATE_ITEMS * size, [numbers(STATE_ITEMS)])
-        self._springs, self._course, self._last_model = (
-            StepData(model, f"{part}.{name}", items * size, numbers(items))
-            for part, items in (
-                ("springs", _SPRING_ITEMS),
-                ("course", _COURSE_ITEMS),
-                ("model", _MODEL_ITEMS),
-            )
-        )
+        self._springs = StepData(model, f"springs.{name}", _SPRING_ITEMS * size, numbers(_SPRING_ITEMS))
+        self._course = StepData(model, f"course.{name}", _COURSE_ITEMS * size, numbers(_COURSE_ITEMS))
+        predicted = StepData(model, f"model.{name}", PREDICTED_ITEMS * size, numbers(PREDICTED_ITEMS))
         self.states = [self.state]
         self._settings = StepData(model, f"settings.{name}", _SETTINGS)
-        self.step_data = [self._settings, self._springs, self._course, self._last_model]
+        self.step_data = [self._settings, self._springs, self._course, predicted]
         self._kept_springs = self._springs.space.zeros()
-        self._kept_model = self._last_model.space.zeros()
         self._motion = backend.zeros(8)
-        self.couple_friction(True)
+        self._couple_friction(True)
+        body = None
         if faces := self._faces:
             springs = np.column_stack([points.stiffness, np.zeros(len(points.stiffness))])
-            first_springs, self._cell_sizes, self._body = (
+            first_springs, self._cell_sizes, body = (
                 faces.point_field(np.tile(by_face[mine[faces.rows], :, None], count)).values
                 for by_face in (springs, points.cell_sizes[:, None], points.body)
             )
@@ -101,10 +98,25 @@ class Contact(Term):
             )
             backend.write(self._springs.values, backend.download(first_springs))
             self.keep_springs()
+        self.prediction: ContactPrediction = ContactPrediction(
+            self._faces,
+            predicted,
+            self.state,
+            body,
+            self._settings.values,
+            self._in_step,
+            self._couple_friction if contact.friction else None,
+        )
 
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model, contact) for contact in model.problem.contacts]
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        faces = tuple(contact.faces for contact in problem.contacts)
+        has_friction = any(contact.friction for contact in problem.contacts)
+        return Traits(stiffened_faces=faces, unilateral_faces=faces, is_unsymmetric=has_friction)
 
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:
@@ -170,59 +182,7 @@ class Contact(Term):
         return [self._faces] if self._faces else []
 
     def face_matrices(self, matrix: BlockCsr, inputs: Inputs) -> Plan:
-        if not self._faces:
-            return []
-        arguments: dict[str, Argument] = self._in_step(inputs) | {
-            "settings": self._settings.values,
-            "model": self._last_model.values,
-        }
-        return self._faces.assemble(matrix, _FILE, "contact_tangent", {}, **arguments)
-
-    def restart_model(self, is_repeat: bool) -> Plan:
-        """From the forces at the step's start, or in a repeat from those that it last ended with."""
-        arguments = {
-            "state": self.state.end if is_repeat else self.state.start,
-            "model": self._last_model.values,
-        }
-        return [self._faces.bind(_FILE, "contact_restart", {}, **arguments)] if self._faces else []
-
-    def couple_friction(self, is_coupled: bool) -> None:
-        """Whether the model's friction follows the pressure within a correction, as in the true tangent."""
-        obstacle, friction = self.contact.obstacle, self.contact.friction
-        shape = [obstacle.radius, obstacle.side, *obstacle.axis]
-        laws = [friction, self.model.case.scheme.alpha_f, _FRICTION_SHARE, friction * is_coupled]
-        self.model.backend.write(self._settings.values, [*shape, *laws])
-
-    def stick_model(self) -> Plan:
-        if not (self._faces and self.contact.friction):
-            return []
-        return [self._faces.bind(_FILE, "contact_stick", {}, model=self._last_model.values)]
-
-    def keep_model(self) -> Plan:
-        """As the one that updates start from."""
-        return [self.model.vectors.copy(self._kept_model, self._last_model.values)]
-
-    def update_model(self, inputs: Inputs) -> Plan:
-        """It must come before the tangent's assembly."""
-        if not self._faces:
-            return []
-        arguments: dict[str, Argument] = self._in_step(inputs) | {
-            "body": self._body,
-            "da_dx": inputs.da_dx,
-            "last_model": self._kept_model,
-            "left": 0.0,
-        }
-        return [self._bind("contact_linearise", model=self._last_model.values, **arguments)]
-
-    def add_model_force(self, forces: NodalForces, is_stiff: bool) -> None:
-        if faces := self._faces:
-            arguments: dict[str, Argument] = self._in_step(forces.inputs) | {
-                "model": self._last_model.values,
-                "is_stiff": int(is_stiff),
-            }
-            forces.add(
-                faces.targets, lambda out: [self._bind("contact_model_force", face_vectors=out, **arguments)]
-            )
+        return self.prediction.face_matrices(matrix, inputs)
 
     def advance_states(self, integrals: Integrals) -> None:
         if self._faces:
@@ -265,6 +225,13 @@ class Contact(Term):
     def yielding(self, integrals: Mapping[str, float]) -> list[float]:
         """The totals of `contact_yield`."""
         return [integrals[name] for name in self._yield_totals()]
+
+    def _couple_friction(self, is_coupled: bool) -> None:
+        """Whether predicted friction follows the pressure within a correction, as in the true tangent."""
+        obstacle, friction = self.contact.obstacle, self.contact.friction
+        shape = [obstacle.radius, obstacle.side, *obstacle.axis]
+        laws = [friction, self.model.problem.scheme.alpha_f, _FRICTION_SHARE, friction * is_coupled]
+        self.model.backend.write(self._settings.values, [*shape, *laws])
 
     def _measure_end(self, integrals: Integrals, energy: str | None, gaps: Sequence[str | None]) -> None:
         if faces := self._faces:

@@ -1,0 +1,5 @@
+"""Contact with rigid obstacles."""
+
+from .term import Contact
+
+__all__ = ["Contact"]
