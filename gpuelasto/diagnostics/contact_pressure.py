@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..case import Problem
-from ..fem.contact_points import ContactPoints
-from ..fem.terms.contact.term import STATE_ITEMS, Contact
+from ..fem.terms.contact import Contact
+from ..fem.terms.contact.points import ContactPoints
+from ..fem.terms.contact.term import STATE_ITEMS
 from ..stepping import Stepper
 
 _LEAST_FACING = 0.1  # of a node's area, where only an edge or a corner touches

@@ -24,6 +24,16 @@ class Step(NamedTuple):
         return self.time + self.length
 
 
+class Shown(NamedTuple):
+    """The state that a frame shows. Its rates are those of the last step, like its pressure."""
+
+    time: float
+    displacement: Array
+    rate: Array  # the x that the step solved for
+    du_dx: float  # negative, as it leads back into the step
+    states: Mapping[str, Array]  # the point states, by name
+
+
 class StepData:
     """Numbers on the device that a term's kernels read, and that change from step to step."""
 

@@ -1,37 +1,38 @@
 """The sum of a problem's terms: residual, loads and integrals, each a function of the iterate it is given."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from itertools import groupby
+
+import numpy as np
 
 from ..backend import Array, Footprint, Later, Plan
 from ..case import Problem
 from .blocks.block import Sweep
+from .constraints.constraint_map import ConstraintMap
+from .constraints.openings import Openings
+from .constraints.projector import Projector
+from .hooks import BodyState, Review, Watch
 from .integrals import Integrals
 from .iterate import AT_REST, Inputs, Iterate, IteratePlan
 from .model import Model
 from .nodal_forces import NodalForces
-from .point_state import Step
+from .point_state import Shown, Step
 from .terms import KINDS, Term, terms_of, traits_of
-from .terms.added_stress import AddedStress, Shown
-
-
-class Totals(NamedTuple):
-    kinetic: float
-    potential: float
-    Lx: float
-    Ly: float
-    Lz: float
-    Jx: float
-    Jy: float
-    Jz: float
-    volume: float
-    J_min: float
-    J_max: float
+from .terms.added_stress import AddedStress
+from .totals import Totals
 
 
 class System:
-    def __init__(self, model: Model) -> None:
-        self.model, layout = model, model.layout
+    """All that belongs to one stage's equations: its terms and its constraints."""
+
+    def __init__(
+        self, model: Model, constraints: ConstraintMap | None = None, openings: Openings | None = None
+    ) -> None:
+        """Pass the problem's `constraints` and `openings` if they have already been made, to check it."""
+        self.model = model
+        layout = model.layout
+        self.constraints = constraints or ConstraintMap(model.problem)
+        self.openings = openings or Openings(model.problem, self.constraints)
         self.terms = terms_of(model)
         self.traits = traits_of(model.problem)
         self.columns = [column for term in self.terms for column in term.columns]
@@ -56,12 +57,30 @@ class System:
             term.measure_row(self._of_row)
             term.measure_state(self._of_state)
             term.measure_step(self._of_step)
+        self.projector = Projector(model, self.constraints)
 
     @staticmethod
     def footprint(problem: Problem) -> Footprint:
         return sum(
             (kind.footprint(problem) for kind in KINDS), Footprint.of_vectors(5, problem.mesh.unknowns)
         )
+
+    @staticmethod
+    def check(problem: Problem, openings: Openings) -> None:
+        for kind in KINDS:
+            kind.check(problem, openings)
+
+    @staticmethod
+    def check_start(problem: Problem, displacement: np.ndarray | None = None) -> None:
+        for kind in KINDS:
+            kind.check_start(problem, displacement)
+
+    def new_watches(self) -> list[Watch]:
+        return [watch for kind, terms in self._by_kind().items() for watch in kind.watches(terms)]
+
+    def new_reviews(self, reached: BodyState) -> list[Review]:
+        kinds = self._by_kind().items()
+        return [review for kind, terms in kinds for review in kind.reviews(terms, self.constraints, reached)]
 
     def begin_step(self, step: Step) -> None:
         """Until the next call, all iterates belong to this step, and `of_state` is asked of its end."""
@@ -127,6 +146,9 @@ class System:
         for term in self.terms:
             if isinstance(term, AddedStress) and term.acts_on(sweep.block):
                 term.add_to_frame(sweep, shown, stress)
+
+    def _by_kind(self) -> dict[type[Term], list[Term]]:
+        return {kind: list(terms) for kind, terms in groupby(self.terms, type)}
 
     def _plan_internal(self) -> IteratePlan:
         model, inputs = self.model, self.model.inputs()

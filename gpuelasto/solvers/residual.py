@@ -1,8 +1,6 @@
 """The residual as Newton's method needs it: among the motions that the constraints leave free."""
 
 from ..backend import Array, Footprint, Later, run_plan
-from ..fem.constraints.openings import Openings
-from ..fem.constraints.projector import Projector
 from ..fem.iterate import Iterate
 from ..fem.system import System
 from .global_unknowns import GlobalUnknowns
@@ -14,11 +12,15 @@ from .timing import Phases
 class Residual:
     """Of the iterate last evaluated. `whole` includes the reactions, and `unbalanced` does not."""
 
-    def __init__(self, system: System, projector: Projector, openings: Openings, phases: Phases) -> None:
-        self.system, self.model, self.projector, self.phases = system, system.model, projector, phases
+    def __init__(self, system: System, phases: Phases) -> None:
+        self.system = system
+        self.model = system.model
+        self.phases = phases
+        projector = self.projector = system.projector
+        openings = system.openings
         self.norms = Norms(self.model, projector)
         self.sealed = SealedParts(self.model, openings, projector) if len(openings.sealed_parts) else None
-        self.global_unknowns = GlobalUnknowns.of(system, projector, self.norms)
+        self.global_unknowns = GlobalUnknowns.of(system, self.norms)
         self.whole, self.unbalanced = self.model.layout.zeros(), self.model.layout.zeros()
         self._drop_reactions = projector.free_part(self.unbalanced, self.whole)
         self.size_of_terms: Later[float]  # as `Norms` has it. It comes to the host with the residual's norm.
@@ -34,7 +36,7 @@ class Residual:
             if self.sealed:
                 self.sealed.remove_mean_pressure(iterate.unknown)
             if self.global_unknowns:
-                self.global_unknowns.clear_pressures()
+                self.global_unknowns.clear()
             self.system.residual(self.whole, iterate)
             if offset is not None:
                 self.model.vectors.combine(self.whole, 1.0, self.whole, 1.0, offset)()

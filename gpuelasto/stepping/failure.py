@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..case import Case
+from ..case import Problem
 from ..errors import SolveError
 from ..solvers.failures import Inadmissible, LinearSolverStalled, NotConverged, NotHeld, OutOfIterations
 from .step_solver import StepSolver
@@ -14,7 +14,8 @@ def explain(
     failure: NotConverged, solver: StepSolver, step: int, part: tuple[float, float], J_min: float
 ) -> SolveError:
     """`J_min` is that of the last good state, and `part` the start and length of what failed."""
-    model, case, iterate = solver.residual.model, solver.residual.model.case, solver.integrator.iterate
+    model = solver.residual.model
+    iterate = solver.integrator.iterate
     solver.residual.evaluate(iterate)
     vectors = (
         solver.residual.unbalanced,
@@ -30,13 +31,14 @@ def explain(
     largest, node, _ = max(found)
     place = model.mesh.describe_node(node)
 
-    mends = _mends(case, failure, part[0], J_min, solver.newton.is_factorised)
+    mends = _mends(model.problem, failure, part[0], J_min, solver.newton.is_factorised)
     if not all(loads_are_finite for *_, loads_are_finite in found):
         cause = f"A load is NaN or infinite near {place}."
         mends = ["a load whose expression is finite where the body goes"]
     elif isinstance(failure, NotHeld):
-        cause = "The body slides or lifts off its obstacles, and nothing else holds it."
-        mends = ["a constraint or a support that holds it", "more friction", "a dynamic scheme"]
+        advice = solver.residual.system.traits.advice_if_loose
+        cause = " ".join(each.cause for each in advice)
+        mends = list(dict.fromkeys(mend for each in advice for mend in each.mends))
     elif largest == math.inf or isinstance(failure, Inadmissible):
         cause = f"An element inverted, or left the range of its material, near {place}."
     else:
@@ -47,18 +49,20 @@ def explain(
     )
 
 
-def _mends(case: Case, failure: NotConverged, time: float, J_min: float, is_factorised: bool) -> list[str]:
-    is_static = case.scheme.is_static
+def _mends(
+    problem: Problem, failure: NotConverged, time: float, J_min: float, is_factorised: bool
+) -> list[str]:
+    is_static = problem.scheme.is_static
     may_be_linear = isinstance(failure, LinearSolverStalled) and not is_factorised
     applies = {
         # No step is short enough for what is there in full from the start.
-        "loads and constraints that grow from 0 with t": is_static and time == 0,
+        "loads and constraints that grow from 0 with t": is_static and time == problem.span.start,
         "a shorter time.step": True,
-        **{material.limit_advice: True for material in case.material if material.limit_advice},
-        "solver.max_splits above 0": case.solver.max_splits == 0,
+        **{material.limit_advice: True for material in problem.case.material if material.limit_advice},
+        "solver.max_splits above 0": problem.solver.max_splits == 0,
         "a larger solver.max_iterations": isinstance(failure, OutOfIterations),
         'solver.linear = "direct"': may_be_linear,
-        'scheme.volume_penalty = "auto"': J_min < 0.7 and not isinstance(case.scheme.volume_penalty, str),
+        'scheme.volume_penalty = "auto"': J_min < 0.7 and not isinstance(problem.scheme.volume_penalty, str),
         "a finer mesh there": True,
         "a dynamic scheme, if the body is unstable because it has passed its limit load": is_static,
         "gentler loads": not is_static,

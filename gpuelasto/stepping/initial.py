@@ -1,4 +1,4 @@
-"""The state at t = 0."""
+"""The state at the start."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +13,6 @@ from ..fem.projection import mass_action, weigh_compression, weigh_field
 from ..solvers.failures import NotConverged, OutOfIterations
 from ..solvers.mass import MassSolver
 from ..solvers.policy import Attempt
-from .cavity_start import CavityStart
 from .state import State
 from .step_solver import StepSolver
 from .well_posed import check_continues
@@ -30,6 +29,8 @@ class Initialiser:
             self._projector.constraints,
             self._model.scales.compliance.any(),
         )
+        self._start = self._model.problem.span.start
+        self._global_unknowns = solver.residual.global_unknowns
 
     def fill(self, state: State, earlier: Mapping[str, np.ndarray] | None) -> None:
         """`earlier` is a snapshot of another run, whose last state is taken over."""
@@ -38,7 +39,7 @@ class Initialiser:
         if earlier is None:
             # In statics the constraints need to hold only from the first step on.
             field = problem.initial_displacement
-            held = constraints.trace(field) if self._weights.is_static else constraints.values(0.0)
+            held = constraints.trace(field) if self._weights.is_static else constraints.values(self._start)
             self._project(state.displacement, field, held)
             if self._is_compressible and field:
                 self._project_compression(pressure, state.displacement, None)
@@ -48,9 +49,9 @@ class Initialiser:
             layout.whole.scatter(state.values, earlier["values"])
             layout.whole.scatter(state.solved, earlier["solved"])
             state.take_over_points(earlier)
-        self._solver.stay(state, 0.0)
-        control = self._solver.residual.global_unknowns
-        self._cavities = CavityStart(control) if control else None
+        self._solver.stay(state, self._start)
+        if self._global_unknowns:
+            self._global_unknowns.check_initial_state()
         if self._weights.is_static:
             model.vectors.combine(velocity, 0.0, velocity)()
         else:
@@ -66,7 +67,9 @@ class Initialiser:
         values = self._constraints.starting_rates(derivative, self._model.problem.span.step)
         if not np.isfinite(values).all():
             raise self._model.case.error(
-                "constraint", "its motion has no finite velocity or acceleration at t = 0. Start it smoothly."
+                "constraint",
+                f"its motion has no finite velocity or acceleration at t = {self._start:g}. "
+                "Start it smoothly.",
             )
         return values
 
@@ -86,13 +89,14 @@ class Initialiser:
         if taken_over is None:
             is_struck = is_struck and wanted.any()
             self._project(self._layout.split(state.values)[0], field, held if is_struck else wanted)
-        fills = self._cavities and self._cavities.ask_for_velocity(self._moving(state))
-        if is_struck or fills:
+        is_driven = self._global_unknowns and self._global_unknowns.prescribe_first_velocity(
+            self._moving(state)
+        )
+        if is_struck or is_driven:
             self._strike(state, is_struck * (wanted - held))
 
-    @staticmethod
-    def _moving(state: State) -> Iterate:
-        return Iterate(AT_REST, 0.0, state.displacement, state.values, state.values)
+    def _moving(self, state: State) -> Iterate:
+        return Iterate(AT_REST, self._start, state.displacement, state.values, state.values)
 
     def _strike(self, state: State, change: np.ndarray) -> None:
         """A constraint that starts at its own speed sets all of an incompressible body moving at once.
@@ -115,7 +119,7 @@ class Initialiser:
         vectors.copy(self._layout.split(base)[1 - without], self._layout.split(state.values)[1 - without])()
         vectors.copy(unknown, base)()
         factors = Factors(0.0, 0.0, 1.0, (_INSTANT * self._model.problem.span.step) ** -2)
-        return Iterate(factors, 0.0, state.displacement, base, unknown)
+        return Iterate(factors, self._start, state.displacement, base, unknown)
 
     def _add_residual(self, total: Array, part: int, weight: float, iterate: Iterate) -> None:
         residual, total = self._layout.zeros(), self._layout.split(total)[part]
@@ -167,8 +171,8 @@ class Initialiser:
             self._add_residual(offset, part, weight, replace(moving, factors=factors))
 
         held, instant = self._held_rates(2), self._instant(state, without=0)
-        if self._cavities:
-            self._cavities.ask_for_acceleration(moving)
+        if self._global_unknowns:
+            self._global_unknowns.prescribe_first_acceleration(moving)
         self._solve_instant(instant, held, offset, "acceleration")
         acceleration, pressure_rate = split(state.arrays["value_rates"])
         vectors.copy(acceleration, split(instant.unknown)[0])()
@@ -178,5 +182,6 @@ class Initialiser:
         # The scheme's rates run late by this much. Where the displacement is prescribed, starting without
         # the lag would leave the first velocities with an error of first order.
         lag = (self._weights.alpha_m - self._weights.alpha_f) * step
-        prescribed = acceleration if self._cavities else self._spread(held)  # a volume leads the whole body
+        # A global equation prescribes a motion of the whole body.
+        prescribed = acceleration if self._global_unknowns else self._spread(held)
         vectors.combine(state.arrays["displacement_rate"], 1.0, velocity, -lag, prescribed)()

@@ -1,4 +1,4 @@
-"""Whether the constraints and supports keep a static body from moving as a rigid one."""
+"""Whether the constraints and the terms keep a static body from moving as a rigid one."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..case import Problem
 from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.constraints.rollers import Roller
-from ..fem.surface import Surface
+from ..fem.terms import traits_of
 from ..mesh import Mesh
 
 _MOTIONS = [f"{kind} {axis}" for kind in ("move along", "turn about") for axis in "XYZ"]
@@ -21,10 +21,11 @@ def describe_piece(mesh: Mesh, piece: int) -> str:
 
 
 def check_held(problem: Problem, constraints: ConstraintMap) -> None:
-    """A piece that an obstacle can touch may be loose."""
+    """A piece may be loose if a unilateral term can stop it."""
     mesh = problem.mesh
+    unilateral = traits_of(problem).unilateral_faces
     for piece, motions in loose_pieces(problem, constraints):
-        if not any(piece in mesh.element_piece[each.faces.element] for each in problem.contacts):
+        if not any(piece in mesh.element_piece[faces.element] for faces in unilateral):
             raise problem.case.error(
                 "constraint",
                 f"under the static scheme {describe_piece(mesh, piece)} is left free to {motions}, so it "
@@ -62,9 +63,5 @@ def _held(problem: Problem, constraints: ConstraintMap, at_nodes: bool) -> Itera
         else:
             points = np.einsum("ka,kai->ki", each.weights, problem.mesh.positions[each.nodes])
             yield each.directions, points, each.elements
-    for support in problem.supports:
-        surface = Surface(problem.mesh, support.faces, problem.quadrature)
-        acts = surface.sample(support.stiffness) + surface.sample(support.damping) > 0
-        for direction in [surface.normals] if support.is_normal else np.eye(3):
-            directions = np.broadcast_to(direction, surface.points.shape)
-            yield directions[acts], surface.points[acts], surface.point_elements[acts]
+    for find_held in traits_of(problem).holds:
+        yield from find_held()

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..case import Problem
 from ..expressions.tracing import Tracer
+from ..fem.action import Action
+from ..fem.terms import traits_of
 from .breakpoints import Breakpoints
-from .load_path import Action, actions_of
 from .schemes import Weights
 
 # Shares of a step.
@@ -31,35 +32,37 @@ class Schedule:
     """It has no state, so a resumed run plans as an unbroken one does, and all ranks plan alike."""
 
     def __init__(self, problem: Problem, weights: Weights) -> None:
-        case = problem.case
+        traits = traits_of(problem)
         self._weights = weights
-        self._step = case.time.step
-        self._most = 2**case.solver.max_splits - 1
-        actions = actions_of(problem)
+        self._start = problem.span.start
+        self._step = problem.span.step
+        self._most = 2**problem.solver.max_splits - 1
+        actions = traits.actions
         self._followed = [
             (action, tracer, Breakpoints(tracer, self._step))
             for action in actions
             for tracer in action.tracers(self._step)
         ]
-        # Without a branch that relaxes, it does not matter how long a jump at the start takes.
+        # If nothing relaxes, it does not matter how long a jump at the start takes.
         self._jumps_at_start = (
             weights.is_static
             and self._most > 0
-            and any(material.prony for material in case.material)
-            and any(action.at(np.zeros(1)).any() for action in actions)
+            and traits.relaxes
+            and any(action.at(np.array([self._start])).any() for action in actions)
         )
 
     def plan(self, start: float, length: float, notes: dict[str, str]) -> list[float]:
         """The shares of the step at which its parts begin and end, from 0 to 1. It may add `notes`."""
         ends = self._pieces(start, length, notes)
         if self._weights.memory and self._followed:
-            before = self._pieces(start - self._step, self._step, {}) - self._step if start else ends[:1]
+            is_first = start == self._start
+            before = ends[:1] if is_first else self._pieces(start - self._step, self._step, {}) - self._step
             ends = self._graded(ends, before)
         return (ends / length).tolist()
 
     def _pieces(self, start: float, length: float, notes: dict[str, str]) -> np.ndarray:
         """Their ends, counted from the step's start."""
-        cuts = [_STATIC_JUMP * length] if start == 0 and self._jumps_at_start else []
+        cuts = [_STATIC_JUMP * length] if start == self._start and self._jumps_at_start else []
         most_breakpoints = 2 * self._most + 4  # A jump has two, also at either end of the step.
         for action, tracer, breakpoints in self._followed:
             times = breakpoints.within(start, start + length, most_breakpoints)
@@ -90,7 +93,8 @@ class Schedule:
         is_jump = []
         for group in groups:
             margin = 2 * tracer.resolution(group[-1])
-            values = tracer.values(np.concatenate([[max(group[0] - margin, 0)], group, [group[-1] + margin]]))
+            just_before = max(group[0] - margin, self._start)
+            values = tracer.values(np.concatenate([[just_before], group, [group[-1] + margin]]))
             change = np.abs(values[-1] - values[0]).max()
             is_jump.append(bool(change > 1e-2 * np.ptp(tracer.values(bounds), axis=0).max()))
             if np.ptp(values, axis=0).max() > max(2 * change, 1e-2 * np.abs(tracer.values(bounds)).max()):

@@ -1,10 +1,9 @@
 """A problem on its way through time."""
 
 import time as clock
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -18,10 +17,11 @@ from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.constraints.openings import Openings
 from ..fem.constraints.projector import Projector
 from ..fem.constraints.unseen import fill_unseen
+from ..fem.hooks import OutputStep, Review, Stateful
 from ..fem.model import Model
+from ..fem.point_state import Shown
 from ..fem.scales import Scales
 from ..fem.system import System, Totals
-from ..fem.terms.added_stress import Shown
 from ..solvers.failures import NotConverged
 from ..solvers.linear_solver import LinearSolver
 from ..solvers.mass import MassSolver
@@ -30,10 +30,8 @@ from ..solvers.residual import Residual
 from ..solvers.strategy import Strategy
 from ..solvers.timing import Phases
 from .advance import Advancer, Outcome
-from .coarse_mesh import CoarseMeshWatch
 from .failure import explain
 from .initial import Initialiser
-from .obstacles import PenetrationWatch
 from .reported import SHORT, Reported
 from .rigid_body import loose_pieces
 from .schemes import Weights
@@ -41,21 +39,13 @@ from .splitting import Splitting
 from .state import Fields
 from .static_advance import StaticAdvancer
 from .step_solver import StepSolver
-from .stiffening import Stiffening
 from .volume_watch import VolumeWatch
 from .well_posed import check_well_posed, sealed_notes
 
 Row = dict[str, float | int]
 
+_ROUNDING = 1e-6  # of a step, by which the last one's solution may be dated after its end
 _DROPPED = "The run of initial.state has a state of {}, which does not fit this case and is dropped."
-
-
-class Stateful(Protocol):
-    """It saves host arrays in the global numbering, which any back end and number of ranks can restore."""
-
-    def save(self) -> dict[str, np.ndarray]: ...
-
-    def restore(self, saved: Mapping[str, np.ndarray]) -> None: ...
 
 
 class Stepper:
@@ -63,7 +53,9 @@ class Stepper:
 
     def __init__(self, problem: Problem, backend: Backend, ranks: Ranks | None = None) -> None:
         self.case, self.notes = problem.case, list(problem.warnings)
-        self.step, self.time, self.unknowns = 0, 0.0, problem.mesh.unknowns
+        self.step = problem.span.first_step
+        self.time = problem.span.start
+        self.unknowns = problem.mesh.unknowns
         self.observe: Callable[[], Mapping[str, float]] = dict  # adds columns to each row
         self._phases, self._libraries = Phases(), ThreadpoolController()
         self.seconds_by_phase = self._phases.seconds
@@ -77,17 +69,18 @@ class Stepper:
             check_well_posed(problem, constraints, openings)
             self.notes += sealed_notes(problem, openings)
             model = self.model = Model(problem, backend, ranks or Ranks())
-            weights = Weights.of(self.case.scheme)
-            self.residual = Residual(System(model), Projector(model, constraints), openings, self._phases)
-            self.linear = LinearSolver(self.residual, openings, weights.factors(self.case.time.step))
-            loose = loose_pieces(problem, constraints) if weights.is_static and problem.contacts else ()
+            weights = Weights.of(problem.scheme)
+            system = System(model, constraints, openings)
+            self.residual = Residual(system, self._phases)
+            self.linear = LinearSolver(self.residual, openings, weights.factors(problem.span.step))
+            may_be_loose = weights.is_static and system.traits.unilateral_faces
+            loose = loose_pieces(problem, constraints) if may_be_loose else ()
             self.newton = Newton(self.residual, self.linear, sorted({piece for piece, _ in loose}))
             solver = self.solver = StepSolver(self.residual, self.newton, weights)
             self._advancer = StaticAdvancer(solver, self.linear) if weights.is_static else Advancer(solver)
             self.state, self._watch = solver.new_state(), VolumeWatch(problem)
-            self._penetration = PenetrationWatch(self.residual.system)
-            self._coarse_mesh = CoarseMeshWatch(model)
-            self._stiffening = Stiffening(solver, self._advancer)
+            self._watches = system.new_watches()
+            self._reviews = system.new_reviews(self._advancer.reached)
             self._reported = Reported(model.layout)
             self._fill_unseen = fill_unseen(model, self.residual.projector.is_seen, self._advancer.pressure)
         self.fields = Fields(
@@ -99,19 +92,24 @@ class Stepper:
             add_stresses=self._add_stresses,
         )
         self._stateful: tuple[Stateful, ...] = (
-            *(self.state, self._reported, self._advancer, self._watch, self._penetration),
-            *(self._coarse_mesh, solver.predictor, self.linear),
-            self._stiffening,  # after `linear`, which leaves the springs of its preconditioner in place
+            self.state,
+            self._reported,
+            self._advancer,
+            self._watch,
+            *self._watches,
+            solver.predictor,
+            self.linear,
+            *self._reviews,  # after `linear`, which leaves the step data of its preconditioner in place
         )
 
     @staticmethod
     def footprint(problem: Problem, speed_over_host: float) -> Footprint:
-        case, size = problem.case, problem.mesh.unknowns
+        size = problem.mesh.unknowns
         is_axial = not any(each.normal or each.point for each in problem.constraints)
         strategy = Strategy.choose(
             problem,
             Scales(problem),
-            Weights.of(case.scheme).factors(case.time.step),
+            Weights.of(problem.scheme).factors(problem.span.step),
             is_axial,
             speed_over_host,
         )
@@ -128,7 +126,8 @@ class Stepper:
     def start(self, initial: Mapping[str, np.ndarray] | None = None) -> Row:
         """Sets the initial state, from the case or from another run's snapshot, and returns its row."""
         with self._working("initial state"):
-            self._stiffening.take_over(initial or {})
+            for review in self._reviews:
+                review.take_over(initial or {})
             Initialiser(self.solver, MassSolver(self.residual, self.linear)).fill(self.state, initial)
             totals = self._measure()
             if not (totals.J_min > 0 and np.isfinite(totals).all()):
@@ -142,24 +141,28 @@ class Stepper:
             self.model.vectors.copy(self._reported.pressure, self.model.layout.split(self.state.solved)[1])()
             self._sums["initial_hamiltonian"] = totals.kinetic + totals.potential
             outcome = Outcome(totals, self._advancer.first_reactions(self.state))
-            outcome.travels = [(1.0, self._advancer.travel.request(self.state.displacement, 0.0))]
-            return self._row(outcome, 0.0, 0, 0, 0.0)
+            outcome.travels = [(1.0, self._advancer.travel.request(self.state.displacement, self.time))]
+            return self._row(outcome, self.time, 0, 0, 0.0)
 
     def advance(self) -> Row:
         """Raises SolveError, with the state unchanged, if the step cannot be taken.
 
         A listener to the heartbeat may raise Abandoned. Snapshots and frames can follow that, but no step.
         """
-        policy, whole = self.newton.policy, self.case.time.step
-        began, counts = clock.perf_counter(), (policy.iterations, self.linear.iterations)
-        end = self.case.time.at(self.step + 1)
+        policy = self.newton.policy
+        span = self.model.problem.span
+        whole = span.step
+        began = clock.perf_counter()
+        counts = policy.iterations, self.linear.iterations
+        end = span.at(self.step + 1)
         # Equal steps get equal lengths, whatever the rounding of their ends.
         length = whole if abs((end - self.time) / whole - 1) < 1e-7 else end - self.time
         with self._working("other"), self.model.backend.step(), self._ready_to_abandon():
-            take = partial(self._take_step, length)
-            outcome = self._stiffening.take_step(take, self.state, self.time, end, self._totals)
+            step = OutputStep(self.time, end, self.state, self._totals)
+            outcome = self._take_reviewed(step, length) if self._reviews else self._take_step(length)
             reached = self._advancer.reached
-            self.notes += self._coarse_mesh.after_step(self.time, end, self.state, reached)
+            for watch in self._watches:
+                self.notes += watch.after_step(step, reached)
             self.state.copy_from(reached)
             self._report(outcome, length / whole)
             force_time = end - (1 - outcome.force_share) * length
@@ -169,7 +172,8 @@ class Stepper:
             self.notes += self._watch.after_step(end, outcome.totals)
             iterations = policy.iterations - counts[0], self.linear.iterations - counts[1]
             row = self._row(outcome, force_time, *iterations, clock.perf_counter() - began)
-            self.notes += self._penetration.after_row(end)
+            for watch in self._watches:
+                self.notes += watch.after_row(end)
             return row
 
     def snapshot(self) -> dict[str, np.ndarray]:
@@ -203,6 +207,21 @@ class Stepper:
         except Abandoned:
             self._before_abandoned = {each: read() for each, read in held.items()}
             raise
+
+    def _take_reviewed(self, step: OutputStep, length: float) -> Outcome:
+        """Each review may have the step taken several times, and the later ones judge each of those."""
+        advancer_at_start = self._advancer.save()
+
+        def take(reviews: Sequence[Review], is_repeat: bool) -> Outcome:
+            if is_repeat:
+                self.solver.expect_repeat()
+            if reviews:
+                return reviews[0].take_step(step, partial(take, reviews[1:]))
+            self.solver.predictor.forget_after(step.start + _ROUNDING * (step.end - step.start))
+            self._advancer.restore(advancer_at_start)
+            return self._take_step(length)
+
+        return take(self._reviews, is_repeat=False)
 
     def _take_step(self, length: float) -> Outcome:
         advancer = self._advancer

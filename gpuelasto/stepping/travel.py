@@ -1,4 +1,4 @@
-"""How far the named constraints and obstacles have moved: what their forces are to be paired with."""
+"""How far the named constraints and terms have moved: what their forces are to be paired with."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from ..backend import Array, Later
 from ..case.problem import BoundConstraint, Problem
 from ..fem.model import Model
 from ..fem.surface import Surface
+from ..fem.terms import traits_of
 from ..linalg.functionals import Functionals
 
 
@@ -15,10 +16,9 @@ class Travel:
     def __init__(self, model: Model) -> None:
         problem = model.problem
         constraints = [each for each in problem.constraints if each.name]
-        contacts = [each for each in problem.contacts if each.name]
-        names = [each.name for each in constraints] + [each.name for each in contacts]
-        self.columns = [f"{name}_d{axis}" for name in names for axis in "xyz"]
-        self._motions = [part for each in contacts for part in each.obstacle.displacement]
+        traits = traits_of(problem)
+        self.columns = traits.travel_columns
+        self._given = traits.given_travels
         self._model = model
         self._terms = None
         if constraints:
@@ -38,13 +38,13 @@ class Travel:
 
     def request(self, displacement: Array, time: float) -> Later[np.ndarray]:
         """The values of the `columns`. Every rank must read them."""
-        of_obstacles = np.array([part.evaluate(t=time) for part in self._motions])
+        given = np.array([part.evaluate(t=time) for part in self._given])
         if not self._terms:
-            return lambda: of_obstacles
+            return lambda: given
         self._terms.evaluate(displacement)
         self._add_up()
         mine = self._model.backend.request(self._means)
-        return lambda: np.append(self._model.ranks.sum(mine()), of_obstacles)
+        return lambda: np.append(self._model.ranks.sum(mine()), given)
 
 
 def _weights_of_mean(problem: Problem, constraint: BoundConstraint) -> tuple[np.ndarray, np.ndarray]:

@@ -3,13 +3,11 @@
 import numpy as np
 
 from ..case import Problem
-from ..case.problem import BoundConstraint
-from ..case.sampling import points_on
+from ..fem.constraint_points import points_of
 from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.constraints.openings import Openings
 from ..fem.surface import Surface
-from .cavity_start import check_cavities
-from .obstacles import check_clear
+from ..fem.system import System
 from .rigid_body import check_held
 
 _TIMES_CHECKED = 40
@@ -21,24 +19,16 @@ def is_incompressible(problem: Problem) -> bool:
     return all(material.bulk_modulus is None for material in problem.case.material)
 
 
-def held_points(problem: Problem, constraint: BoundConstraint) -> np.ndarray:
-    """Some reference positions (point, 3) that it acts at."""
-    mesh = problem.mesh
-    if not constraint.point:
-        return points_on(mesh, constraint.faces, problem.quadrature)
-    nodes, shapes = mesh.basis_at(mesh.velocity, *constraint.point)
-    return (shapes @ mesh.positions[nodes])[None]
-
-
 def check_well_posed(problem: Problem, constraints: ConstraintMap, openings: Openings) -> None:
+    starts_afresh = problem.case.initial.state is None and problem.span.first_step == 0
     _check_points_agree(problem, constraints)
     if problem.scheme.is_static:
         check_held(problem, constraints)
-    elif problem.case.initial.state is None:
+    elif starts_afresh:
         _check_start(problem)
-    check_cavities(problem, openings)
-    if problem.case.initial.state is None:
-        check_clear(problem)
+    System.check(problem, openings)
+    if starts_afresh:
+        System.check_start(problem)
     for part in openings.sealed_parts:
         _check_volume(problem, constraints, openings, part)
 
@@ -68,7 +58,7 @@ def _of_part(problem: Problem, openings: Openings, part: int) -> str:
 def _checked_times(problem: Problem, constraints: ConstraintMap) -> list[float]:
     time = problem.span
     steps = np.linspace(1, time.steps, _TIMES_CHECKED if constraints.moves else 1).round().astype(int)
-    return [time.at(step) for step in np.unique(steps).tolist()]
+    return [time.at(time.first_step + step) for step in np.unique(steps).tolist()]
 
 
 def _check_points_agree(problem: Problem, constraints: ConstraintMap) -> None:
@@ -87,9 +77,10 @@ def _check_points_agree(problem: Problem, constraints: ConstraintMap) -> None:
 
 
 def _check_start(problem: Problem) -> None:
-    """A jump at t = 0 would take an infinite velocity."""
+    """A jump at the start would take an infinite velocity."""
+    start = problem.span.start
     for constraint in problem.constraints:
-        points = held_points(problem, constraint)
+        points = points_of(problem, constraint)
         parts = list(zip("xyz", constraint.components, np.eye(3), strict=True))
         if constraint.normal:
             surface = Surface(problem.mesh, constraint.faces, 2)
@@ -101,22 +92,26 @@ def _check_start(problem: Problem) -> None:
         for name, expression, direction in parts:
             if expression is None:
                 continue
-            gap = float(np.abs(expression.evaluate(t=0.0, **place) - (initial * direction).sum(axis=1)).max())
+            gap = float(
+                np.abs(expression.evaluate(t=start, **place) - (initial * direction).sum(axis=1)).max()
+            )
             if gap > _JUMP * problem.mesh.size + (name == "n") * _FIT * np.abs(initial).max():
                 raise problem.case.error(
                     constraint.key,
-                    f"at t = 0 its u{name} differs from the initial displacement by {gap:.3g}. "
+                    f"at t = {start:g} its u{name} differs from the initial displacement by {gap:.3g}. "
                     "Let it grow from 0 with t, give a matching initial.displacement, or start from a "
                     "static result with initial.state.",
                 )
 
 
 def check_continues(problem: Problem, constraints: ConstraintMap, displacement: np.ndarray) -> None:
-    """As `_check_start`, for the displacement that `initial.state` gives."""
-    check_clear(problem, displacement)
+    """As `_check_start`, for the displacement that `initial.state` or the stage before leaves."""
+    System.check_start(problem, displacement)
     if problem.scheme.is_static:
         return
-    gaps = np.abs(constraints.equations @ (constraints.values(0.0) - displacement[constraints.unknowns]))
+    gaps = np.abs(
+        constraints.equations @ (constraints.values(problem.span.start) - displacement[constraints.unknowns])
+    )
     if gaps.max(initial=0) > _JUMP * problem.mesh.size:
         worst = gaps.argmax()
         constraint = problem.constraints[constraints.holder[worst]]
@@ -125,16 +120,22 @@ def check_continues(problem: Problem, constraints: ConstraintMap, displacement: 
             if constraint.normal
             else "xyz"[constraints.unknowns[constraints.equations[[worst]].indices[0]] % 3]
         )
+        if problem.span.first_step:
+            earlier = "the stage before"
+            mend = "Begin where that stage ended."
+        else:
+            earlier = "initial.state"
+            mend = "Time starts from 0 again, so begin where the earlier run ended."
         raise problem.case.error(
             constraint.key,
-            f"at t = 0 its u{name} differs from that of initial.state by "
-            f"{gaps[worst]:.3g}. Time starts from 0 again, so begin where the earlier run ended.",
+            f"at t = {problem.span.start:g} its u{name} differs from that of {earlier} by "
+            f"{gaps[worst]:.3g}. {mend}",
         )
 
 
 def _check_volume(problem: Problem, constraints: ConstraintMap, openings: Openings, part: int) -> None:
     mesh = problem.mesh
-    if not constraints.moves and not constraints.values(0.0).any():
+    if not constraints.moves and not constraints.values(problem.span.start).any():
         return
     # The two sides of an interface within the part cancel.
     walls = openings.walls[openings.element_part[openings.walls.element] == part]

@@ -69,7 +69,7 @@ def tangent_error(cpu, amplitude, **tables):
     tangent = AssembledTangent(system, np.float64)
     for term in system.terms:
         if isinstance(term, CavityPressures):
-            cpu.write(term.pressures, [7.0])
+            cpu.write(term.unknowns, [7.0])
 
     def noise(size):
         return model.vectors.upload(

@@ -279,7 +279,7 @@ def test_the_answer_does_not_depend_on_the_units():
 
 
 def test_a_penetration_of_over_a_hundredth_of_a_cell_gets_a_warning(monkeypatch):
-    monkeypatch.setattr("gpuelasto.stepping.stiffening._LARGEST_FACTOR", 1.0)
+    monkeypatch.setattr("gpuelasto.fem.terms.contact.stiffening._LARGEST_FACTOR", 1.0)
     walls = [*ROLLERS[:2], {"where": "X == 1", "ux": 0}, {"where": "Y == 1", "uy": 0}]
     press = [{"where": "Z == 1", "pressure": 300}]
     result = run(

@@ -1,4 +1,4 @@
-"""The contributions to the equations, one a file."""
+"""The contributions to the equations, one a file or package."""
 
 from ...case import Problem
 from ..model import Model
@@ -7,6 +7,7 @@ from .active_stress import ActiveStress
 from .added_stress import AddedStress
 from .body_force import BodyForce
 from .cavity import CavityPressures, CavityVolume
+from .constraint_traits import constraint_traits
 from .contact import Contact
 from .elasticity import Elasticity
 from .grad_div import GradDiv
@@ -37,7 +38,7 @@ KINDS: tuple[type[Term], ...] = (
 
 
 def traits_of(problem: Problem) -> Traits:
-    return sum((kind.traits(problem) for kind in KINDS), Traits())
+    return sum((kind.traits(problem) for kind in KINDS), constraint_traits(problem))
 
 
 def terms_of(model: Model) -> list[Term]:

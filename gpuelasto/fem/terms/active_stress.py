@@ -1,15 +1,21 @@
 """A stress along the fibres that is given in time, as a muscle's. Its power counts as work."""
 
+from functools import partial
+
 from ...backend import Argument, Array
-from ...case import Material, device_code
+from ...case import Material, Problem, device_code
+from ...case.sampling import points_in
 from ...schema.parameters import REFERENCE
+from ..action import Action
 from ..blocks.block import Sweep
 from ..integrals import Integrals
 from ..iterate import Inputs
 from ..model import Model
+from ..motion import motion
+from ..point_state import Shown
 from ..tangent_sweep import TangentSweep
-from .added_stress import AddedStress, Shown
-from .elasticity import motion
+from ..traits import Traits
+from .added_stress import AddedStress
 
 
 class ActiveStress(AddedStress):
@@ -25,6 +31,16 @@ class ActiveStress(AddedStress):
     @staticmethod
     def is_in(material: Material) -> bool:
         return material.active_stress is not None
+
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        actions = []
+        for index, material in enumerate(problem.materials):
+            if stress := material.active_stress:
+                key = f"material[{index}].active_stress"
+                points = partial(points_in, problem.mesh, material.regions, problem.quadrature)
+                actions.append(Action(key, [stress], problem.span, is_motion=False, find_points=points))
+        return Traits(actions=tuple(actions))
 
     def add_integrands(self, sweep: Sweep, inputs: Inputs) -> None:
         if self.acts_on(sweep.block):

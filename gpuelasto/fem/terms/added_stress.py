@@ -1,24 +1,15 @@
 """A second Piola stress that some materials have beside that of their energy."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Sequence
+from typing import Self
 
 from ...backend import Array
 from ...case import Material
 from ..blocks.block import ElementBlock, Sweep
 from ..model import Model
+from ..point_state import Shown
 from ..tangent_sweep import TangentSweep
 from .term import Term
-
-
-class Shown(NamedTuple):
-    """The state that a frame shows. Its rates are those of the last step, like its pressure."""
-
-    time: float
-    displacement: Array
-    rate: Array  # the x that the step solved for
-    du_dx: float  # negative, as it leads back into the step
-    states: Mapping[str, Array]  # the point states, by name
 
 
 class AddedStress(Term):

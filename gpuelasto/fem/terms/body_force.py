@@ -6,6 +6,8 @@ from typing import Self
 
 from ...backend import Argument, Array, Plan
 from ...case import Expression, Problem
+from ...case.sampling import points_in
+from ..action import Action
 from ..blocks.block import ElementBlock, Sweep
 from ..iterate import Inputs
 from ..model import Model
@@ -47,7 +49,13 @@ class BodyForce(Term):
     @classmethod
     def traits(cls, problem: Problem) -> Traits:
         follows = any(depends_on_position(load.force) for load in problem.body_forces)
-        return Traits(is_unsymmetric=follows, has_full_mass=follows)
+        actions = []
+        for load in problem.body_forces:
+            points = partial(points_in, problem.mesh, load.regions, problem.quadrature)
+            actions.append(
+                Action("a body force", load.force, problem.span, is_motion=False, find_points=points)
+            )
+        return Traits(is_unsymmetric=follows, has_full_mass=follows, actions=tuple(actions))
 
     def add_nodal_force(self, forces: NodalForces) -> None:
         for block in self._values:

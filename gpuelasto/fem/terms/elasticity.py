@@ -7,6 +7,7 @@ from ...case import Problem
 from ..blocks.block import Sweep
 from ..integrals import Integrals
 from ..iterate import Inputs
+from ..motion import motion
 from ..tangent_sweep import TangentSweep
 from ..traits import Traits
 from .added_stress import AddedStress
@@ -114,9 +115,3 @@ class Elasticity(Term):
             "pressure": sweep.scalar(inputs.pressure),
             "pressure_change": sweep.scalar(inputs.change[1]) if material.is_compressible else None,
         }
-
-
-def motion(sweep: Sweep, inputs: Inputs) -> dict[str, Argument]:
-    """The arguments from which a kernel makes the `Motion` of motion.cuh."""
-    base, unknown = sweep.gradient(inputs.base_displacement), sweep.gradient(inputs.unknown)
-    return {"du_dx": inputs.du_dx, "base": base, "unknown": unknown}

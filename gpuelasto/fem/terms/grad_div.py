@@ -8,9 +8,9 @@ from ..blocks.block import Sweep
 from ..integrals import Integrals
 from ..iterate import Inputs
 from ..model import Model
+from ..motion import motion
 from ..tangent_sweep import TangentSweep
 from ..traits import Traits
-from .elasticity import motion
 from .term import Term
 
 _FILE = "fem/terms/grad_div.cu"

@@ -13,11 +13,11 @@ from ..directions import points_by_material
 from ..integrals import Integrals
 from ..iterate import Inputs
 from ..model import Model
-from ..point_state import PointState, Step, StepData
+from ..motion import motion
+from ..point_state import PointState, Shown, Step, StepData
 from ..tangent_sweep import TangentSweep
 from ..traits import Traits
-from .added_stress import AddedStress, Shown
-from .elasticity import motion
+from .added_stress import AddedStress
 
 _OPENING_ITEMS = 12  # as in relaxation.cuh
 _COPIES_OF_A_STATE = 6  # its start and end, those of a step and of its parts, and the preconditioner's
@@ -60,7 +60,8 @@ class Relaxation(AddedStress):
 
     @classmethod
     def traits(cls, problem: Problem) -> Traits:
-        return Traits(has_point_data=any(material.prony for material in problem.case.material))
+        has_branches = any(material.prony for material in problem.case.material)
+        return Traits(has_point_data=has_branches, relaxes=has_branches)
 
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:

@@ -3,7 +3,8 @@
 The springs' energy is quadratic, so their force at mid-step is its exact discrete gradient.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..iterate import Inputs
 from ..model import Model
 from ..nodal_forces import NodalForces
 from ..surface import Surface
-from ..traits import Traits
+from ..traits import Held, Traits
 from .term import Term, force_columns
 
 _FILE = "fem/terms/support.cu"
@@ -46,7 +47,14 @@ class Support(Term):
 
     @classmethod
     def traits(cls, problem: Problem) -> Traits:
-        return Traits(stiffened_faces=tuple(support.faces for support in problem.supports))
+        supports = problem.supports
+        return Traits(
+            stiffened_faces=tuple(each.faces for each in supports),
+            holds=tuple(partial(_held_by, problem, each) for each in supports),
+            step_columns=tuple(
+                column for each in supports if each.name for column in force_columns(each.name)
+            ),
+        )
 
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:
@@ -88,6 +96,14 @@ class Support(Term):
             integrals.on_faces.append(
                 faces.bind(_FILE, "support_totals", {}, batches=faces.count, totals=totals, **arguments)
             )
+
+
+def _held_by(problem: Problem, support: BoundSupport) -> Iterator[Held]:
+    surface = Surface(problem.mesh, support.faces, problem.quadrature)
+    acts = surface.sample(support.stiffness) + surface.sample(support.damping) > 0
+    for direction in [surface.normals] if support.is_normal else np.eye(3):
+        directions = np.broadcast_to(direction, surface.points.shape)
+        yield Held(directions[acts], surface.points[acts], surface.point_elements[acts])
 
 
 def _motion(inputs: Inputs) -> dict[str, Argument]:

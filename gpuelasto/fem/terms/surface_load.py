@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Self
 
 from ...backend import Argument, Footprint, Plan
 from ...case import Problem, problem
+from ...case.sampling import points_on
 from ...linalg.block_csr import BlockCsr
+from ..action import Action
 from ..blocks.faces import FaceBlock
 from ..integrals import Integrals
 from ..iterate import Inputs
@@ -39,7 +42,17 @@ class SurfaceLoad(Term):
     def traits(cls, problem: Problem) -> Traits:
         loads = problem.surface_loads
         follows = any(load.pressure or depends_on_position(load.traction or ()) for load in loads)
-        return Traits(loaded_faces=tuple(load.faces for load in loads), is_unsymmetric=follows)
+        actions = []
+        for load in loads:
+            parts = [part for part in load.traction or [load.pressure] if part]
+            points = partial(points_on, problem.mesh, load.faces, problem.quadrature)
+            actions.append(Action(load.key, parts, problem.span, is_motion=False, find_points=points))
+        return Traits(
+            loaded_faces=tuple(load.faces for load in loads),
+            is_unsymmetric=follows,
+            actions=tuple(actions),
+            state_columns=tuple(f"{load.name}_pressure" for load in loads if load.name),
+        )
 
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:

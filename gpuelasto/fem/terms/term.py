@@ -3,11 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import Self
 
+import numpy as np
+
 from ...backend import Array, Footprint, Plan
 from ...case import Problem
 from ...linalg.block_csr import BlockCsr
 from ..blocks.block import Sweep
 from ..blocks.faces import FaceBlock
+from ..constraints.constraint_map import ConstraintMap
+from ..constraints.openings import Openings
+from ..global_equations import GlobalEquations
+from ..hooks import BodyState, Review, Watch
 from ..integrals import Integrals
 from ..iterate import Inputs
 from ..model import Model
@@ -23,6 +29,11 @@ def force_columns(name: str) -> list[str]:
     return [f"{name}_{part}" for part in ("fx", "fy", "fz", "mx", "my", "mz")]
 
 
+def travel_columns(name: str) -> tuple[str, ...]:
+    """Of the motion that such a force is to be paired with."""
+    return tuple(f"{name}_d{axis}" for axis in "xyz")
+
+
 class Term:
     """Its methods only bind launches, once. Every rank has every term, even one with no faces there."""
 
@@ -34,6 +45,7 @@ class Term:
     states: Sequence[PointState] = ()
     step_data: Sequence[StepData] = ()  # whatever else its tangent reads
     prediction: Prediction | None = None  # if Newton's method is to linearise it about predicted forces
+    global_equations: GlobalEquations | None = None  # if it has unknowns of its own
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -56,6 +68,26 @@ class Term:
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:
         return Footprint()
+
+    @classmethod
+    def check(cls, problem: Problem, openings: Openings) -> None:
+        """Refuses a problem that these terms leave without one solution. It needs no device."""
+
+    @classmethod
+    def check_start(cls, problem: Problem, displacement: np.ndarray | None) -> None:
+        """Likewise a displacement that is taken over at `span.start`, or with None the case's initial one."""
+
+    @classmethod
+    def watches(cls, terms: Sequence[Self]) -> Sequence[Watch]:
+        """Over all the terms of this kind, of which there is at least one."""
+        return ()
+
+    @classmethod
+    def reviews(
+        cls, terms: Sequence[Self], constraints: ConstraintMap, reached: BodyState
+    ) -> Sequence[Review]:
+        """Likewise. `reached` will hold the end of each step that is to be judged."""
+        return ()
 
     def begin_step(self, step: Step) -> None:
         """Called for every step, unlike the methods that bind launches. It sets the `step_data`."""

@@ -5,10 +5,11 @@ from ...case import Material, Problem
 from ..blocks.block import Sweep
 from ..integrals import Integrals
 from ..iterate import Inputs
+from ..motion import motion
+from ..point_state import Shown
 from ..tangent_sweep import TangentSweep
 from ..traits import Traits
-from .added_stress import AddedStress, Shown
-from .elasticity import motion
+from .added_stress import AddedStress
 
 
 class Viscosity(AddedStress):

@@ -1,5 +1,5 @@
 """Contact with rigid obstacles."""
 
-from .term import Contact
+from .kind import Contact
 
 __all__ = ["Contact"]

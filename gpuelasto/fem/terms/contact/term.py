@@ -12,14 +12,13 @@ from ....case.problem import BoundContact
 from ....errors import SolveError
 from ....linalg.block_csr import BlockCsr
 from ...blocks.faces import FaceBlock
-from ...contact_points import ContactPoints
 from ...integrals import Integrals
 from ...iterate import Inputs
 from ...model import Model
 from ...nodal_forces import NodalForces
 from ...point_state import PointState, Step, StepData
-from ...traits import Traits
 from ..term import Term, force_columns
+from .points import ContactPoints
 from .prediction import PREDICTED_ITEMS, ContactPrediction
 
 _FILE = "fem/terms/contact.cu"
@@ -29,7 +28,9 @@ _YIELD_TOTALS = 12  # of its `contact_yield`
 _FRICTION_SHARE = 0.1  # of the stiffness, for the elastic slip
 
 
-class Contact(Term):
+class ContactPenalty(Term):
+    """The forces of one obstacle. `Contact` adds what concerns all obstacles together."""
+
     has_nodal_force = has_row = True
 
     def __init__(self, model: Model, contact: BoundContact) -> None:
@@ -111,12 +112,6 @@ class Contact(Term):
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
         return [cls(model, contact) for contact in model.problem.contacts]
-
-    @classmethod
-    def traits(cls, problem: Problem) -> Traits:
-        faces = tuple(contact.faces for contact in problem.contacts)
-        has_friction = any(contact.friction for contact in problem.contacts)
-        return Traits(stiffened_faces=faces, unilateral_faces=faces, is_unsymmetric=has_friction)
 
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:

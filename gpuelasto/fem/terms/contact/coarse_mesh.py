@@ -4,16 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..case.coarse_faces import CoarseFaces, Meeting, foreseen_warning, may_become_coarse
-from ..case.problem import BoundContact
-from ..fem.model import Model
-from ..linalg.distribution import unknowns_of
-from .state import State
+from ....case.coarse_faces import CoarseFaces, Meeting, foreseen_warning, may_become_coarse
+from ....case.problem import BoundContact
+from ....linalg.distribution import unknowns_of
+from ...hooks import BodyState, OutputStep, Watch
+from ...model import Model
 
 _TIMES_IN_A_STEP = 17  # at which an obstacle's path is taken
 
 
-class CoarseMeshWatch:
+class CoarseMeshWatch(Watch):
     """It warns once of each obstacle, but not of one that the problem's own warnings name."""
 
     def __init__(self, model: Model) -> None:
@@ -25,18 +25,17 @@ class CoarseMeshWatch:
                 self._surfaces += [surface] if surface.may_become_coarse else []
         self._has_warned = np.zeros(len(self._surfaces), int)
 
-    def after_step(self, start: float, end: float, before: State, after: State) -> list[str]:
-        """With the states at those two times. Every rank must call it."""
+    def after_step(self, step: OutputStep, after: BodyState) -> list[str]:
         notes = []
         for k in np.flatnonzero(self._has_warned == 0):
             surface = self._surfaces[k]
-            of_ranks = self._ranks.all_gather(surface.meeting(start, end, before, after))
+            of_ranks = self._ranks.all_gather(surface.meeting(step, after))
             if meetings := [each for each in of_ranks if each]:
                 self._has_warned[k] = 1
                 first = min(meetings, key=lambda each: each.share)
                 contact = surface.contact
                 notes.append(
-                    f"Between t = {start:g} and {end:g} the body reaches {contact.described} "
+                    f"Between t = {step.start:g} and {step.end:g} the body reaches {contact.described} "
                     f"({contact.key}). {first.warning(contact.obstacle)}"
                 )
         return notes
@@ -68,12 +67,13 @@ class _Surface:
             )
             self._fetched = model.backend.zeros(2 * self._unknowns.size)
 
-    def meeting(self, start: float, end: float, before: State, after: State) -> Meeting | None:
+    def meeting(self, step: OutputStep, after: BodyState) -> Meeting | None:
         if not self._faces:
             return None
-        model, size = self._model, self._unknowns.size
-        model.vectors.take(self._fetched[:size], before.displacement, self._unknowns)()
+        model = self._model
+        size = self._unknowns.size
+        model.vectors.take(self._fetched[:size], step.before.displacement, self._unknowns)()
         model.vectors.take(self._fetched[size:], after.displacement, self._unknowns)()
         first, last = self._at_rest + model.backend.download(self._fetched).reshape(2, -1, 3)
-        path = self.contact.obstacle.path(np.linspace(start, end, _TIMES_IN_A_STEP))
+        path = self.contact.obstacle.path(np.linspace(step.start, step.end, _TIMES_IN_A_STEP))
         return self._faces.meeting(first[self._places], last[self._places], path)

@@ -1,33 +1,37 @@
 """Whether the body starts clear of its obstacles, and a warning if it later sinks into one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..case import Problem
-from ..case.obstacles import Obstacle
-from ..fem.contact_points import ContactPoints
-from ..fem.system import System
-from ..fem.terms.contact import Contact
+from ....case import Problem
+from ....case.obstacles import Obstacle
+from ...hooks import Watch
+from .points import ContactPoints
+from .term import ContactPenalty
 
-_DEEP_IN_STATICS, _DEEP = 0.05, 0.01  # of a cell. In dynamics the penalty's energy would throw the body off.
+_DEEP_IN_STATICS = 0.05  # of a cell
+_DEEP = 0.01  # In dynamics the penalty's energy would throw the body off.
 _HARD = 10.0  # shear moduli: less pressure may be what an earlier run left
 _NOTABLE = 0.01  # of a cell
 
 
-def check_clear(problem: Problem, displacement: np.ndarray | None = None) -> None:
-    """With the `displacement` that `initial.state` gives, or else with the case's own."""
+def check_clear(problem: Problem, displacement: np.ndarray | None) -> None:
+    """With the `displacement` that is taken over, or else with the case's own."""
     case = problem.case
+    start = problem.span.start
     for contact in problem.contacts:
-        points, obstacle = ContactPoints(problem, contact), contact.obstacle
+        points = ContactPoints(problem, contact)
+        obstacle = contact.obstacle
         positions = points.positions.copy()
         if displacement is not None:
             positions += points.basis[:, 0] @ displacement.reshape(-1, 3)[points.nodes]
-        place = dict(zip("XYZ", np.moveaxis(points.positions, 2, 0), strict=True))
-        for axis, part in enumerate(problem.initial_displacement or ()):
-            positions[..., axis] += np.nan_to_num(part.evaluate(**place), posinf=0, neginf=0)
-        depths = -obstacle.gaps(positions, 0.0)[0]
-        allowed = (_DEEP_IN_STATICS if case.scheme.is_static else _DEEP) * points.cell_sizes
+        elif problem.initial_displacement:
+            place = dict(zip("XYZ", np.moveaxis(points.positions, 2, 0), strict=True))
+            for axis, part in enumerate(problem.initial_displacement):
+                positions[..., axis] += np.nan_to_num(part.evaluate(**place), posinf=0, neginf=0)
+        depths = -obstacle.gaps(positions, start)[0]
+        allowed = (_DEEP_IN_STATICS if problem.scheme.is_static else _DEEP) * points.cell_sizes
         if displacement is not None:
             allowed = np.maximum(allowed, _HARD * points.moduli / points.stiffness)
         if (depths > allowed[:, None]).any():
@@ -40,13 +44,13 @@ def check_clear(problem: Problem, displacement: np.ndarray | None = None) -> Non
             at = ", ".join(f"{x:.6g}" for x in positions.reshape(-1, 3)[depths.argmax()].round(12) + 0)
             raise case.error(
                 contact.key,
-                f"at t = 0 the body is {depths.max():.3g} deep in {contact.described}, at ({at}). "
+                f"at t = {start:g} the body is {depths.max():.3g} deep in {contact.described}, at ({at}). "
                 f"{hint * is_reversed}Start with it clear of the body, and move it in with its displacement.",
             )
         if displacement is None and not problem.initial_displacement and _is_buried(problem, obstacle):
             where = "lies within" if obstacle.shape == "sphere" else "runs through"
             raise case.error(
-                contact.key, f"at t = 0 {contact.described} {where} the body. Start with it outside."
+                contact.key, f"at t = {start:g} {contact.described} {where} the body. Start with it outside."
             )
 
 
@@ -54,7 +58,8 @@ def _is_buried(problem: Problem, obstacle: Obstacle) -> bool:
     """A small obstacle may be in the body, and yet clear of all the surface's points."""
     if not obstacle.is_convex:
         return False
-    positions, centres = problem.mesh.positions, obstacle.centre_at(0.0)[None]
+    positions = problem.mesh.positions
+    centres = obstacle.centre_at(problem.span.start)[None]
     if obstacle.shape == "cylinder":
         along = (positions - centres) @ obstacle.axis
         centres = centres + np.linspace(along.min(), along.max(), 9)[1:-1, None] * obstacle.axis
@@ -62,16 +67,17 @@ def _is_buried(problem: Problem, obstacle: Obstacle) -> bool:
     return any(problem.mesh.locate(centre) for centre in centres[is_near])
 
 
-class PenetrationWatch:
-    def __init__(self, system: System) -> None:
-        self._terms = [term for term in system.terms if isinstance(term, Contact)]
+class PenetrationWatch(Watch):
+    def __init__(self, terms: Sequence[ContactPenalty]) -> None:
+        self._terms = terms
         self._has_warned = np.zeros(len(self._terms), int)
 
     def after_row(self, time: float) -> list[str]:
         notes = []
         for k, term in enumerate(self._terms):
             if term.penetration > _NOTABLE and not (term.contact.stiffness or self._has_warned[k]):
-                self._has_warned[k], enough = 1, 10 * term.largest_stiffness * term.penetration / _NOTABLE
+                self._has_warned[k] = 1
+                enough = 10 * term.largest_stiffness * term.penetration / _NOTABLE
                 notes.append(
                     f"At t = {time:g}, the body is {term.penetration:.1%} of a cell deep in "
                     f"{term.contact.described}. For less, set {term.contact.key}.stiffness = {enough:.0e}."
@@ -79,7 +85,7 @@ class PenetrationWatch:
         return notes
 
     def save(self) -> dict[str, np.ndarray]:
-        return {"has_penetrated": self._has_warned.copy()} if self._terms else {}
+        return {"has_penetrated": self._has_warned.copy()}
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         self._has_warned[:] = saved.get("has_penetrated", 0)

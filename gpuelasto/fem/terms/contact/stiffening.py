@@ -4,18 +4,15 @@ A contact that is getting soft is stiffened for the next step, and a step that w
 The stiffness never falls.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
-from ..errors import SolveError
-from ..fem.system import Totals
-from ..fem.terms.contact import Contact
-from .advance import Advancer, Outcome
-from .contact_error import ContactError, Estimate, Start
-from .state import State
-from .step_solver import StepSolver
+from ....errors import SolveError
+from ...hooks import BodyState, OutputStep, Result, Review, StepResult
+from .force_error import ContactError, Estimate, Start
+from .term import ContactPenalty
 
 # Errors of a force.
 _PROMISED = 0.01
@@ -25,48 +22,33 @@ _AIMED_AT = 0.001
 _AIMED_AT_IN_DYNAMICS = 0.0001  # a force rattles there, and a small delay changes it much
 
 _MOST_GROWTH = 10.0  # of the error, from its mean over a step to its end
-_ROUNDING = 1e-6  # of a step, by which the last one's solution may be dated after its end
 _MOST_REPEATS = 4  # of one step
 _LARGEST_FACTOR = 2.0**20  # on the first stiffness. It serves a bulk modulus of ten million shear moduli.
 
 
-class Stiffening:
-    def __init__(self, solver: StepSolver, advancer: Advancer) -> None:
-        system = solver.residual.system
-        self._solver = solver
-        self._advancer = advancer
-        self._is_static = solver.weights.is_static
+class Stiffening(Review):
+    def __init__(self, terms: Sequence[ContactPenalty], reached: BodyState, is_driven: bool) -> None:
+        """`is_driven` says whether a constraint or an obstacle moves."""
+        self._terms = terms
+        self._is_driven = is_driven
+        self._is_static = terms[0].model.problem.scheme.is_static
         self._aim = _AIMED_AT if self._is_static else _AIMED_AT_IN_DYNAMICS
-        self._terms = [
-            term for term in system.terms if isinstance(term, Contact) and not term.contact.stiffness
-        ]
-        self._error = ContactError(self._terms, advancer.reached, self._is_static) if self._terms else None
-        self._is_driven = solver.residual.projector.constraints.moves or any(
-            contact.obstacle.moves for contact in system.model.problem.contacts
-        )
+        self._error = ContactError(terms, reached, self._is_static)
         self._largest_factors = np.full(len(self._terms), _LARGEST_FACTOR)
         self._last = Estimate(*np.zeros((len(Estimate._fields), len(self._terms))))
         self._has_warned = False
 
-    def take_step(
-        self, take: Callable[[], Outcome], state: State, time: float, end: float, totals: Totals
-    ) -> Outcome:
-        """`take` steps from the `state` at that time, which has those totals, and leaves it unchanged."""
-        if not self._error:
-            return take()
-        start = Start(time, totals, self._last.forces, self._last.energies)
-        advancer_at_start = self._advancer.save()
+    def take_step(self, step: OutputStep, take: Callable[[bool], Result]) -> Result:
+        start = Start(step.start, step.totals_before, self._last.forces, self._last.energies)
 
-        def take_with(factors: np.ndarray) -> Outcome:
-            self._solver.predictor.forget_after(time + _ROUNDING * (end - time))
-            self._advancer.restore(advancer_at_start)
+        def take_with(factors: np.ndarray, is_repeat: bool) -> Result:
             for term, factor in zip(self._terms, factors.tolist(), strict=True):
-                term.stiffen(factor, time, state.displacement)
-            return take()
+                term.stiffen(factor, step.start, step.before.displacement)
+            return take(is_repeat)
 
         try:
             outcome, self._last = self._repeat_until_stiff(
-                take_with, partial(self._error.estimate, start, end)
+                take_with, partial(self._error.estimate, start, step.end)
             )
         except BaseException:
             for term in self._terms:
@@ -74,11 +56,11 @@ class Stiffening:
             raise
         for term in self._terms:
             term.keep_springs()
-        self._warn_if_soft(end, outcome)
+        self._warn_if_soft(step.end, outcome)
         return outcome
 
     def save(self) -> dict[str, np.ndarray]:
-        saved = {"has_soft_contact": np.array(int(self._has_warned))} if self._terms else {}
+        saved = {"has_soft_contact": np.array(int(self._has_warned))}
         for k, term in enumerate(self._terms):
             numbers = [term.factor, self._largest_factors[k], *(each[k] for each in self._last)]
             saved[f"stiffening.{term.name}"] = np.array(numbers)
@@ -108,11 +90,11 @@ class Stiffening:
                     term.restore_springs(factor, earlier[f"springs.{term.name}"])
 
     def _repeat_until_stiff(
-        self, take_with: Callable[[np.ndarray], Outcome], estimate: Callable[[Outcome], Estimate]
-    ) -> tuple[Outcome, Estimate]:
+        self, take_with: Callable[[np.ndarray, bool], Result], estimate: Callable[[StepResult], Estimate]
+    ) -> tuple[Result, Estimate]:
         last_factors = np.array([term.factor for term in self._terms])
         factors = self._raised(last_factors, self._last.errors, _NOTABLE)
-        outcome = take_with(factors)
+        outcome = take_with(factors, False)
         found = estimate(outcome)
         understated = self._growth(self._last.errors * last_factors / factors, found.errors)
         for _ in range(_MOST_REPEATS):
@@ -120,11 +102,10 @@ class Stiffening:
             if (wanted == factors).all():
                 break
             try:
-                self._solver.expect_repeat()
-                outcome = take_with(wanted)
+                outcome = take_with(wanted, True)
             except SolveError:
                 # An answer with a warning is better than none.
-                outcome = take_with(factors)
+                outcome = take_with(factors, False)
                 self._largest_factors = factors
                 return outcome, estimate(outcome)
             factors = wanted
@@ -149,7 +130,7 @@ class Stiffening:
             return 1.0
         return float(np.clip(errors.sum() / last_errors.sum(), 1, _MOST_GROWTH))
 
-    def _warn_if_soft(self, time: float, outcome: Outcome) -> None:
+    def _warn_if_soft(self, time: float, outcome: StepResult) -> None:
         """Only of prescribed motions: where loads are given instead, they set the forces."""
         errors = self._last.errors + self._last.lasting_errors
         if errors.sum() <= _PROMISED or self._has_warned or not self._is_driven:

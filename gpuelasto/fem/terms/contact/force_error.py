@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fem.integrals import Integrals
-from ..fem.iterate import AT_REST, Iterate
-from ..fem.system import Totals
-from ..fem.terms.contact import Contact
-from ..linalg.extent import Extents
-from .advance import Outcome
-from .state import State
+from ....linalg.extent import Extents
+from ...hooks import BodyState, StepResult
+from ...integrals import Integrals
+from ...iterate import AT_REST, Iterate
+from ...totals import Totals
+from .term import ContactPenalty
 
 _ROUND_OFF = 1e-13  # of the coordinates: a smaller depth is no contact
 _LARGEST_ERROR = 1e9  # that of a body which cannot give way at all
@@ -68,7 +67,7 @@ class Estimate(NamedTuple):
 
 
 class ContactError:
-    def __init__(self, terms: Sequence[Contact], reached: State, is_static: bool) -> None:
+    def __init__(self, terms: Sequence[ContactPenalty], reached: BodyState, is_static: bool) -> None:
         """`reached` holds the end of each step that is judged."""
         model = terms[0].model
         self._terms = terms
@@ -81,7 +80,7 @@ class ContactError:
         for term in terms:
             term.measure_yielding(self._integrals)
 
-    def estimate(self, start: Start, end: float, outcome: Outcome) -> Estimate:
+    def estimate(self, start: Start, end: float, outcome: StepResult) -> Estimate:
         """Of the step that has just been taken. Every rank must call it."""
         reached = self._reached
         integrals = self._integrals(
@@ -97,7 +96,7 @@ class ContactError:
             errors = self._ranks.broadcast(is_touching * errors)
         return Estimate(springs.force, springs.energy, errors, errors * _ratio(springs.recess, springs.depth))
 
-    def _by_energy(self, springs: Yielding, start: Start, end: float, outcome: Outcome) -> np.ndarray:
+    def _by_energy(self, springs: Yielding, start: Start, end: float, outcome: StepResult) -> np.ndarray:
         """To first order, rigid contact would store the springs' energy in the body as well.
 
         A force is the energy's derivative, so its error is the springs' part of what the step added. Their

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.sparse as sp
 
-from ...backend import Argument, Array, Launch, Plan
-from ...case.cavities import Enclosure
-from ...case.former_defaults import FIXED_LIDS
-from ...case.problem import Cavity
-from ...linalg.block_csr import BlockCsr
-from ...linalg.distribution import unknowns_of
-from ...linalg.vectors import Gather, padded
-from ..blocks.faces import FaceBlock
-from ..blocks.layout import lanes_last, vector_targets
-from ..model import Model
-from ..nodal_forces import NodalForces
+from ....backend import Argument, Array, Launch, Plan
+from ....case.cavities import Enclosure
+from ....case.former_defaults import FIXED_LIDS
+from ....case.problem import Cavity
+from ....linalg.block_csr import BlockCsr
+from ....linalg.distribution import unknowns_of
+from ....linalg.vectors import Gather, padded
+from ...blocks.faces import FaceBlock
+from ...blocks.layout import lanes_last, vector_targets
+from ...model import Model
+from ...nodal_forces import NodalForces
 
 _FILE = "fem/terms/cavity.cu"
 _FIRST_APEX = 2  # the row after that of the origin, and that of the nodes which lie on no rim

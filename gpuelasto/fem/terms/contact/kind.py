@@ -1,0 +1,60 @@
+"""Contact as the rest of the engine meets it: its traits, its checks, and what follows its steps."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from ....case import Problem
+from ...action import Action
+from ...constraints.constraint_map import ConstraintMap
+from ...hooks import BodyState, Review, Watch
+from ...traits import Advice, Traits
+from ..term import force_columns, travel_columns
+from .clearance import PenetrationWatch, check_clear
+from .coarse_mesh import CoarseMeshWatch
+from .stiffening import Stiffening
+from .term import ContactPenalty
+
+_COME_LOOSE = Advice(
+    "The body slides or lifts off its obstacles, and nothing else holds it.",
+    ("a constraint or a support that holds it", "more friction", "a dynamic scheme"),
+)
+
+
+class Contact(ContactPenalty):
+    @classmethod
+    def traits(cls, problem: Problem) -> Traits:
+        traits = Traits(advice_if_loose=(_COME_LOOSE,) if problem.contacts else ())
+        for contact in problem.contacts:
+            motion = contact.obstacle.displacement
+            traits += Traits(
+                stiffened_faces=(contact.faces,),
+                unilateral_faces=(contact.faces,),
+                is_unsymmetric=bool(contact.friction),
+                actions=(Action(contact.key, motion, problem.span, is_motion=True),),
+            )
+            if name := contact.name:
+                traits += Traits(
+                    state_columns=(f"{name}_gap",),
+                    step_columns=tuple(force_columns(name)),
+                    travel_columns=travel_columns(name),
+                    given_travels=tuple(motion),
+                )
+        return traits
+
+    @classmethod
+    def check_start(cls, problem: Problem, displacement: np.ndarray | None) -> None:
+        check_clear(problem, displacement)
+
+    @classmethod
+    def watches(cls, terms: Sequence[Self]) -> Sequence[Watch]:
+        return [PenetrationWatch(terms), CoarseMeshWatch(terms[0].model)]
+
+    @classmethod
+    def reviews(
+        cls, terms: Sequence[Self], constraints: ConstraintMap, reached: BodyState
+    ) -> Sequence[Review]:
+        adjustable = [term for term in terms if not term.contact.stiffness]
+        is_driven = constraints.moves or any(term.contact.obstacle.moves for term in terms)
+        return [Stiffening(adjustable, reached, is_driven)] if adjustable else []
