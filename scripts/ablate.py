@@ -20,7 +20,6 @@ from unittest.mock import patch
 import gpuelasto as ge
 from gpuelasto.fem.tangent import Tangent
 from gpuelasto.linalg.fgmres import Convergence, Fgmres
-from gpuelasto.solvers import thresholds
 from gpuelasto.solvers.residual import Residual
 
 TESTS = Path(__file__).parent.parent / "tests"
@@ -48,7 +47,7 @@ def _solve_to_the_end(self: Fgmres, *arguments: Any, **options: Any) -> Converge
 
 
 _SOLVERS, _STEPPING = "gpuelasto.solvers.", "gpuelasto.stepping."
-# What to patch: a threshold, or anything by its full name.
+# What to patch: anything, by its full name.
 HEURISTICS: dict[str, dict[str, Any]] = {
     "polynomial guess": {
         _STEPPING + "predictor._POLYNOMIAL_TERMS": 1,
@@ -60,16 +59,16 @@ HEURISTICS: dict[str, dict[str, Any]] = {
             1, slots, time
         ),
     },
-    "tangent reuse": {"SLOW_CONTRACTION": -1.0},
-    "reuse after following": {"SLOW_AFTER_FOLLOWING": -1.0},
-    "forcing terms": {"LOOSEST": 1e-4},
-    "forcing for grad-div": {"BULK_POWER": 0.0},
-    "giving up on a crawl": {"CRAWL": math.inf},
-    "giving up early": {"PATIENCE_IF_SPLIT": thresholds.PATIENCE},
+    "tangent reuse": {_SOLVERS + "policy._SLOW_CONTRACTION": -1.0},
+    "reuse after following": {_SOLVERS + "policy._SLOW_AFTER_FOLLOWING": -1.0},
+    "forcing terms": {_SOLVERS + "policy._LOOSEST": 1e-4},
+    "forcing for grad-div": {_SOLVERS + "policy._BULK_POWER": 0.0},
+    "giving up on a crawl": {_SOLVERS + "progress._CRAWL": math.inf},
+    "giving up early": {_SOLVERS + "progress._PATIENCE_IF_SPLIT": 5},
     "patient splitting": {_STEPPING + "splitting._MOST_PATIENCE": 3},
     "turning the factors": {_SOLVERS + "factorised.FactorisedPreconditioner.refresh": lambda *_: None},
     "watching the pace": {"gpuelasto.linalg.fgmres.Fgmres.solve": _solve_to_the_end},
-    "tuning the smoother": {"TUNING_COST": math.inf},
+    "tuning the smoother": {_SOLVERS + "thresholds.TUNING_COST": math.inf},
 }
 
 PHASES = {
@@ -93,7 +92,7 @@ def run(name: str, patches: dict[str, Any]) -> tuple[Counter[str], dict[str, flo
     (file, changes, steps), counts = CASES[name], Counter[str]()
     with ExitStack() as stack:
         for target, value in patches.items():
-            stack.enter_context(patch(target if "." in target else f"{thresholds.__name__}.{target}", value))
+            stack.enter_context(patch(target, value))
         stack.enter_context(
             patch.object(Residual, "evaluate", counted(counts, "residuals", Residual.evaluate))
         )

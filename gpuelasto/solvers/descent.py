@@ -12,7 +12,7 @@ from ..fem.iterate import Iterate
 from ..fem.stress_metric import Form
 from .failures import NotConverged
 from .newton import Newton
-from .policy import Attempt
+from .progress import Attempt
 from .residual import Residual
 from .stability import Stability
 

@@ -18,4 +18,4 @@ class OutOfIterations(NotConverged):
 
 
 class NotHeld(NotConverged):
-    """A static body that only contact could hold has slid off, or been pulled away."""
+    """A static body that only unilateral terms could hold has slid off, or been pulled away."""

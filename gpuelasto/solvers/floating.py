@@ -1,7 +1,7 @@
-"""A static body that only contact will hold. While it is clear, or slides freely, its tangent is singular.
+"""A static body that only unilateral terms hold. While it is clear, or slides, its tangent is singular.
 
-So the tangent, and not the residual, gets a faint share of a mass matrix, whose density is the shear
-modulus. A correction that only this resists is a fall, and is taken until the body lands. A free rigid
+So the tangent, and not the residual, is regularised by a faint share of a mass matrix, whose density is the
+shear modulus. A correction that only this resists is a fall, and is taken until the body lands. A free rigid
 motion that no force drives is left out, as an iterative solver would make it at random.
 """
 
@@ -15,12 +15,11 @@ from scipy.linalg import eigh
 from ..backend import Array
 from ..fem.iterate import Iterate
 from ..linalg.vectors import InnerProducts
-from .landing import damping_products, force_along, land
+from .landing import land
+from .line_search import Line, Safeguard, Step
 from .residual import Residual
 
-_SHARE = (
-    1e-4  # of the body's lowest eigenvalue, roughly. Each Newton iteration leaves that much of the error.
-)
+_SHARE = 1e-4  # of the body's lowest eigenvalue, roughly. Each iteration leaves that much of the error.
 _SOFT, _FORBIDDEN = 1e6, 1e13  # times that: the stiffest free rigid motion, and one against a constraint
 _UNDRIVEN = 1e-5  # of a force: a smaller part along such a motion waits until the rest is balanced
 _RIGID = 0.997  # of a motion's square. A column's sway between smooth planes has 0.986.
@@ -28,15 +27,16 @@ _FALLING = 0.1  # of a correction's work, which the faint mass takes
 _LONGEST_FALL = 1e3  # body sizes
 
 
-class Floating:
-    def __init__(self, residual: Residual, pieces: Sequence[int]) -> None:
+class Floating(Safeguard):
+    def __init__(self, residual: Residual, mass: InnerProducts, pieces: Sequence[int]) -> None:
         """`pieces` are those of the body that are loose."""
         model = self._model = residual.model
-        self._residual, mesh, scales = residual, model.mesh, model.scales
+        self._residual = residual
+        mesh, scales = model.mesh, model.scales
         slenderness = scales.thickness / mesh.size
         self._eigenvalue = _SHARE * (slenderness / mesh.size) ** 2
         self._mass = float(scales.shear_modulus[scales.element_material] @ scales.volume)
-        self._by_mass = damping_products(model)
+        self._by_mass = mass
         piece = np.zeros(mesh.velocity.size, int)
         piece[mesh.velocity.element_nodes(np.arange(mesh.element_count))] = mesh.element_piece[:, None]
         self._pieces = [piece[model.subdomain.velocity.nodes] == k for k in pieces]
@@ -45,14 +45,14 @@ class Floating:
         self._rigid: list[tuple[list[Array], np.ndarray]] = []  # each piece's motions, and their mass matrix
         self.has_fallen = False  # since its user last cleared this
 
-    def steadied(self, iterate: Iterate) -> Iterate:
-        """For the tangent."""
+    def regularised(self, iterate: Iterate) -> Iterate:
         return replace(iterate, damping=max(iterate.damping, self._eigenvalue * iterate.factors.du_dx))
 
-    def find_free_motions(self, iterate: Iterate, tangent_times: Callable[[Array], Array]) -> None:
-        """Whenever the tangent is new."""
-        model, residual, self._free = self._model, self._residual, []
+    def note_tangent(self, iterate: Iterate, tangent_times: Callable[[Array], Array]) -> None:
+        """Finds the rigid motions that it leaves free."""
+        model, residual = self._model, self._residual
         positions = model.backend.download(residual.system.positions(iterate))[: model.layout.velocity.size]
+        self._free = []
         self._rigid = []
         least = self._eigenvalue * iterate.factors.du_dx
         for is_own, centre in zip(self._pieces, self._centres, strict=True):
@@ -76,8 +76,8 @@ class Floating:
                     model.vectors.combine(free, 1.0, free, share, mode)()
                 self._free.append(free)
 
-    def drop_drift(self, correction: Array, force: Array) -> None:
-        """Of the correction for that force."""
+    def filter(self, correction: Array, force: Array) -> None:
+        """Removes the free motions that the force does not drive."""
         plain = self._residual.norms.plain
         size = plain.request_norm(force)
         asked = [
@@ -104,19 +104,21 @@ class Floating:
             rigid += float(shares @ np.linalg.solve(masses, shares))
         return rigid / self._by_mass.dot(motion, motion)
 
-    def is_fall(self, iterate: Iterate, correction: Array) -> bool:
+    def is_fall(self, line: Line) -> bool:
         """The residual must be the one that was corrected. A descent has its own, real damping."""
+        iterate, correction = line.iterate, line.correction
         resisted = self._eigenvalue * iterate.factors.du_dx * self._by_mass.dot(correction, correction)
-        return not iterate.damping and resisted > _FALLING * force_along(self._residual, correction) > 0
+        return not iterate.damping and resisted > _FALLING * line.force() > 0
 
-    def land(self, iterate: Iterate, earlier: Array, correction: Array) -> float:
-        """Goes from `earlier` against the correction until something stops the body. Returns the residual."""
-        length = iterate.factors.du_dx * self._by_mass.norm(correction)
+    def step(self, line: Line, norm: float) -> Step | None:
+        """A fall goes on until something stops the body."""
+        if not self.is_fall(line):
+            return None
+        length = line.iterate.factors.du_dx * self._by_mass.norm(line.correction)
         per_size = self._model.mesh.size * math.sqrt(self._mass) / length
-        first = min(1.0, 0.01 * per_size)
-        norm = land(self._residual, iterate, earlier, correction, first, _LONGEST_FALL * per_size)
+        step = land(line, min(1.0, 0.01 * per_size), _LONGEST_FALL * per_size)
         self.has_fallen = True
-        return norm
+        return step
 
     @staticmethod
     def _products(

@@ -6,21 +6,20 @@ each iteration lowers the exponent by only 1. So no trial may raise the stress a
 
 from dataclasses import replace
 
-from ..backend import Array
 from ..fem.integrals import Integrals
 from ..fem.iterate import Iterate
 from ..fem.model import Model
 from ..fem.terms.elasticity import motion
+from .line_search import Line, Safeguard, Step
 
 _MOST_RISE = 8.0  # of a point's stress plus its material's shear modulus
 _MOST_HALVINGS = 40
 
 
-class Overshoot:
+class Overshoot(Safeguard):
     """It does nothing unless a material `is_steep`."""
 
     def __init__(self, model: Model) -> None:
-        self._vectors = model.vectors
         self.is_possible = any(material.is_steep for material in model.materials)
         self._rise = integrals = Integrals(model)
         for sweep in integrals.sweeps:
@@ -42,10 +41,16 @@ class Overshoot:
         """Against its `earlier`, or if it has none, against its base displacement."""
         return self.is_possible and -self._rise(iterate)["-rise"] > _MOST_RISE
 
-    def shorten(self, iterate: Iterate, earlier: Array, correction: Array) -> float:
+    def step(self, line: Line, norm: float) -> Step | None:
+        if line.norm_at(1.0) < norm or not self.is_in(line.iterate):
+            return None
+        share = self.shorten(line)
+        return Step(line.norm_at(share), share, is_cut_short=True)
+
+    def shorten(self, line: Line) -> float:
         """Takes the longest of 1, 1/2, 1/4, … of the correction that does not overshoot, and returns it."""
         for halving in range(_MOST_HALVINGS):
-            self._vectors.combine(iterate.unknown, 1.0, earlier, -(0.5**halving), correction)()
-            if not self.is_in(replace(iterate, earlier=earlier)):
+            line.move_to(0.5**halving)
+            if not self.is_in(replace(line.iterate, earlier=line.origin)):
                 break
         return 0.5**halving

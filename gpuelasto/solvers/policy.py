@@ -1,222 +1,145 @@
-"""The choices of Newton's method: when to stop, how well to solve each linear system, and when to assemble.
+"""How inexact Newton's method may be: its forcing terms, and its reuse of the tangent.
 
-Linear solves are only as accurate as the next iterate can use, and a tangent is kept while it contracts well.
+A linear solve is only as accurate as the next iterate can use, and a tangent is kept while it contracts well.
+`scripts/ablate.py` measures what each rule gains.
 """
 
 import math
-from dataclasses import dataclass
 
-from ..backend import Array
-from ..fem.iterate import Iterate
-from ..linalg.fgmres import Convergence
-from . import thresholds as limit
-from .failures import LinearSolverStalled, NotConverged, OutOfIterations
+from .failures import Inadmissible
+from .line_search import Step
+from .progress import Attempt, Progress
 from .residual import Residual
 
+# Forcing terms, which are the relative tolerances of the linear solves.
+_FIRST, _LOOSEST = 5e-3, 0.02  # solving to 1e-4 throughout takes a sixth longer on the column
+_TIGHTEST_WANTED, _TIGHTEST = 1e-5, 1e-6  # one correction gains no more than these
+_FOLLOWING = 1e-4  # of the solve that spreads the constraints' motion over the body
+_EXACT = 1e-10  # with solver.linear = "direct"
+_SEALED = 1e-4  # a sealed body's equations agree only to the quadrature's accuracy
+_ACCURATE = 0.1  # a solve that gets this far with a new tangent shows what a correction can gain
+_HIDING_BULK_VISCOSITY = 20.0  # over the rest of A. Tighter solves cost a tenth more at volume_penalty = 10.
+_BULK_POWER, _TIGHTEST_FOR_BULK = 1.5, 1e-7  # how that tightens them; fitted to the propeller's γ up to 1e8
 
-@dataclass(frozen=True, eq=False)
-class Attempt:
-    """A `cautious` one accepts only corrections that reduce the residual. Otherwise they may raise it for a
-    while, as they do when a slender body turns.
-    """
-
-    jump: Array | None = None  # what the constraints still ask of the guess
-    cautious: bool = False
-    can_split: bool = False  # the caller can take a shorter step, so giving up is cheap
-    is_repeat: bool = False  # the guess is a solution of the same step, with slightly other constants
-    offset: Array | None = None  # adds to the residual
-    tolerance: float = 0.0  # loosens the relative one
+# Reuse of the tangent.
+_SLOW_CONTRACTION = 0.02  # a kept tangent that contracts less costs more iterations than an assembly
+_SLOW_AFTER_FOLLOWING = 0.2  # the same for the tangent that followed the constraints' motion
+_NEAR = 1e-3  # of the first residual, or of the body's forces: the tangent is then the solution's own
 
 
 class Policy:
-    """Stops when |R| ≤ max(relative_tolerance · |R₀|, round-off) in the norm of `Norms`, or when the plain
-    Euclidean norm is at most absolute_tolerance, or when R is noise that a correction no longer halves.
-    """
+    """Only `begin` and the methods named `note_…` change it."""
+
+    progress: Progress  # of the last solve
 
     def __init__(self, residual: Residual) -> None:
-        self._residual, self._norms, self._settings = residual, residual.norms, residual.model.problem.solver
+        self._residual = residual
+        self._settings = residual.model.problem.solver
         self._is_exact = self._settings.linear == "direct"
-        self._has_contact = bool(residual.model.problem.contacts)
-        self._is_static = residual.model.problem.scheme.is_static
         self.iterations = 0  # of all solves
-        self.residual_norms: list[float] = []  # of the last
-        self.near: float | None = None  # if set, an iterate with a smaller residual gets a new tangent
+        # If the size of the body's forces is given, each solve ends with a tangent from near its solution.
+        self.size_of_forces: float | None = None
         self.has_near_tangent = False
 
     @property
-    def norm(self) -> float:
-        return self.residual_norms[-1]
+    def residual_norms(self) -> list[float]:
+        return self.progress.norms
 
     @property
-    def is_tame(self) -> bool:
-        """A wild iterate, which will be thrown away, says nothing against the preconditioner."""
-        return self.norm <= self._reference
-
-    @property
-    def has_found_contact(self) -> bool:
-        """Until then, large corrections are still finding the points that touch."""
-        return self.mild_norms[-1] < limit.CONTACT_FOUND * self.mild_norms[0]
-
-    def begin(self, attempt: Attempt, norm: float) -> None:
-        self._attempt, self.residual_norms, self._reference = attempt, [norm], norm
-        # A slender body's first correction raises the residual manyfold, so progress counts from there.
-        self._least = math.inf if self._is_static and not attempt.cautious else norm
-        self._since_least, self._corrections = 0, 0
-        # A bold attempt has failed, or a new tangent has contracted poorly near the solution.
-        self.is_tangent_suspect = attempt.cautious
-        self._is_tangent_poor, self._has_stagnated, self.has_near_tangent = True, False, False
-        self.mild_norms, self._target, self._is_noise = list[float](), 0.0, False
-        self._wanted = limit.FIRST
-
-    def note_jump(self, norm: float) -> float:
-        """Takes the residual that the constraints' motion would leave, and gives the forcing term for it."""
-        self.residual_norms, self._reference = [norm], norm
-        self.has_near_tangent = self.near is not None and norm <= self.near
-        return self._solvable(min(limit.FOLLOWING, self._safe_tolerance()))
-
-    def note_followed(self, norm: float) -> None:
-        self.residual_norms.append(norm)
-        if not math.isfinite(norm):
-            raise NotConverged("the constraints' motion was too large to follow")
-        self._reference, self._least = max(self.residual_norms), norm
-        self._is_tangent_poor = self._amplified(norm / (self._reference or 1)) > limit.SLOW_AFTER_FOLLOWING
-
-    def has_converged(self, iterate: Iterate) -> bool:
-        """Raises NotConverged where there is no hope left."""
-        if self._has_stagnated:
-            return True
-        terms, settings = self._residual.size_of_terms(), self._settings
-        relative = max(self._attempt.tolerance, settings.relative_tolerance)
-        self._target = max(relative * min(self._reference, limit.POOR_GUESS * terms), limit.ROUND_OFF * terms)
-        noise = max(limit.NOISE, *(term.round_off for term in self._residual.system.terms))
-        self._is_noise = self.norm <= noise * terms + limit.NOISE_OF_UNIT_STRAIN * self._norms.unit_strain
-        if self.norm <= self._target or self._residual.is_within(settings.absolute_tolerance):
-            return True
-        self._require_progress()
-        return False
-
-    def note_mild(self, norm: float) -> None:
-        """With contact, the norm that `ContactModel` gives."""
-        if norm < min(self.mild_norms, default=0) and not self._is_noise:
-            self._since_least = 0
-        self.mild_norms.append(norm)
-
-    def allows_mild(self, norm: float, true_norm: float, share: float) -> bool:
-        """Damping breaks the cycles of points that touch, stick and let go in turn."""
-        is_bold = not self._attempt.cautious
-        if is_bold and _is_clear(norm, true_norm) and _is_clear(self.mild_norms[-1], self.norm):
-            return True
-        lately = max(self.mild_norms[-limit.CONTACT_MEMORY if is_bold else -1 :])
-        is_early = is_bold and self._corrections < limit.CONTACT_MEMORY
-        bound = lately * (limit.EARLY_RISE if is_early else 1 - limit.CONTACT_DECREASE * share)
-        return norm < bound or share <= limit.LEAST_CONTACT_SHARE or self._is_noise
-
-    def past_penalty(self, tolerance: float, norm: float) -> float:
-        """For a right-hand side of that norm, which may be mostly what the penalty makes of an overshoot."""
-        wanted = max(tolerance * min(self.mild_norms[-1], self.norm), self._target / 2) / (norm or 1)
-        return self._solvable(min(tolerance, max(wanted, limit.TIGHTEST)))
-
     def wants_tangent(self) -> bool:
-        # With contact the true residual falls fast when an overshoot goes, whatever the tangent is worth.
-        mild = [] if self._is_noise else self.mild_norms
-        if len(mild) > 1 and (mild[-1] > limit.SLOW_CONTRACTION * mild[-2] or self.norm > 2 * mild[-1]):
-            self._is_tangent_poor, self._wanted = True, limit.LOOSEST
-        is_near = self.near is not None and self.norm <= max(self.near, limit.NEAR * self._reference)
-        self._is_fresh = self._is_tangent_poor or self._is_exact or (is_near and not self.has_near_tangent)
-        if self._is_fresh:
-            self.has_near_tangent = is_near
-        return self._is_fresh
+        return self._is_tangent_poor or self._is_exact or (self._is_near() and not self.has_near_tangent)
 
+    @property
     def forcing_term(self) -> float:
         """No tighter than the end needs, but tight enough to get there in the iterations that are left."""
         if self._is_exact:
-            return self._solvable(limit.EXACT)
-        remaining, left = self._target / self.norm, self._settings.max_iterations - self._corrections
-        tolerance = max(min(self._wanted, remaining ** (1 / max(1, left - 2))), limit.TIGHTEST)
-        tolerance = min(tolerance, self._safe_tolerance())
+            return self._attainable(_EXACT)
+        remaining = self.progress.target / self.progress.norm
+        iterations_left = self._settings.max_iterations - self.progress.corrections
+        tolerance = max(min(self._wanted, remaining ** (1 / max(1, iterations_left - 2))), _TIGHTEST)
+        tolerance = min(tolerance, self._loosest_safe())
         could_end = remaining > 0.4 * tolerance
-        return self._solvable(min(remaining / 2, limit.LOOSEST) if could_end else tolerance)
+        return self._attainable(min(remaining / 2, _LOOSEST) if could_end else tolerance)
 
-    def accept(self, solved: Convergence) -> float:
-        """Counts the correction, and returns how far its linear solve got."""
-        if not solved.reduction < limit.STALL:
-            raise LinearSolverStalled(f"its linear solver stalled at {solved.reduction:.1e} of the residual")
-        self.iterations += 1
-        return solved.reduction
+    @property
+    def forcing_term_for_jump(self) -> float:
+        return self._attainable(min(_FOLLOWING, self._loosest_safe()))
 
-    def allows(self, norm: float, share: float) -> bool:
-        """Whether that share of a correction may be taken."""
-        if self._attempt.cautious and not (self._is_noise or self._has_contact):
-            return norm < self.norm * (1 - limit.SUFFICIENT_DECREASE * share)
-        return math.isfinite(norm)
+    def tightened(self, tolerance: float, norm: float) -> float:
+        """For a right-hand side of that norm, which may be mostly what a penalty makes of an overshoot."""
+        progress = self.progress
+        wanted = max(tolerance * min(progress.merits[-1], progress.norm), progress.target / 2) / (norm or 1)
+        return self._attainable(min(tolerance, max(wanted, _TIGHTEST)))
 
-    def note_correction(self, norm: float, reduction: float) -> None:
-        contraction = norm / self.norm
-        self.residual_norms.append(norm)
-        is_trusted = reduction < limit.ACCURATE and self._is_fresh
-        if self._is_noise and is_trusted and contraction > limit.STAGNATION:
-            self._has_stagnated = True
+    def begin(self, attempt: Attempt, norm: float) -> Progress:
+        self.progress = Progress(self._residual, attempt, norm)
+        if not math.isfinite(norm):
+            raise Inadmissible("its first guess was not admissible")
+        # A bold attempt has failed, or a new tangent has contracted poorly near the solution.
+        self.is_tangent_suspect = attempt.cautious
+        self.has_near_tangent = False
+        self._is_tangent_poor = True
+        self._wanted = _FIRST
+        return self.progress
+
+    def note_jump(self, norm: float) -> None:
+        self.progress.note_jump(norm)
+        self.has_near_tangent = self._is_near()
+
+    def note_start(self) -> None:
+        """The iterate meets the constraints, and the corrections begin."""
+        progress = self.progress
+        progress.set_target()
+        if progress.attempt.jump is not None:
+            contraction = progress.norm / (progress.reference or 1)
+            self._is_tangent_poor = self._amplified(contraction) > _SLOW_AFTER_FOLLOWING
+        self._note_merits()
+
+    def note_tangent(self) -> None:
+        self.has_near_tangent = self._is_near()
+
+    def note_step(self, step: Step, reduction: float, is_fresh: bool) -> None:
+        """`reduction` is that of the linear solve, whose tangent was new if it `is_fresh`."""
+        progress = self.progress
+        if step.is_cut_short:
+            progress.note_correction(step.norm, is_accurate=False, starts_anew=True)
+            self._distrust_tangent()
             return
         # What the linear solve's own error does not explain is due to the tangent.
+        contraction = step.norm / progress.norm
         mismatch = math.sqrt(max(contraction**2 - reduction**2, (0.2 * contraction) ** 2))
-        self._is_tangent_poor = self._amplified(mismatch) > limit.SLOW_CONTRACTION
-        was_near = self.residual_norms[-2] < limit.NEAR * self._reference and not self._is_noise
-        self.is_tangent_suspect = (
-            self._is_tangent_poor and self._is_fresh and was_near and not self._has_contact
-        )
+        self._is_tangent_poor = self._amplified(mismatch) > _SLOW_CONTRACTION
+        was_near = progress.norm < _NEAR * progress.reference and not progress.is_noise
+        self.is_tangent_suspect = self._is_tangent_poor and is_fresh and was_near and not progress.merits
         expected = mismatch**2 if self._is_tangent_poor else mismatch
-        self._wanted = min(limit.LOOSEST, max(expected / 2, limit.TIGHTEST_WANTED))
-        self._corrections += 1
-        self._since_least = 0 if norm < self._least else self._since_least + 1
-        self._least = min(self._least, norm)
+        self._wanted = min(_LOOSEST, max(expected / 2, _TIGHTEST_WANTED))
+        progress.note_correction(step.norm, is_accurate=is_fresh and reduction < _ACCURATE, starts_anew=False)
+        self._note_merits()
 
-    def note_shortened(self, norm: float) -> None:
-        """Part of a correction was taken, up to a far stiffer state. Progress counts from there."""
-        if not math.isfinite(norm):
-            raise NotConverged("its line search found no better state")
-        self.residual_norms.append(norm)
-        self._corrections, self._least, self._since_least = self._corrections + 1, norm, 0
-        self._is_tangent_poor, self._wanted = True, limit.LOOSEST
+    def _note_merits(self) -> None:
+        """The true residual falls fast when a penalty's overshoot goes, whatever the tangent is worth."""
+        progress, merits = self.progress, self.progress.merits
+        if len(merits) < 2 or progress.is_noise:
+            return
+        if merits[-1] > _SLOW_CONTRACTION * merits[-2] or progress.norm > 2 * merits[-1]:
+            self._distrust_tangent()
 
-    def _require_progress(self) -> None:
-        attempt, lately = self._attempt, limit.CRAWL_ITERATIONS
-        patience = limit.PATIENCE_IF_SPLIT if attempt.can_split else limit.PATIENCE
-        if self._since_least > patience + self._has_contact * limit.PATIENCE_FOR_CONTACT:
-            raise NotConverged("its residual kept growing")
-        if attempt.can_split and self._is_static and self._is_astray():
-            raise NotConverged("its residual kept growing")
-        is_watched = (
-            attempt.can_split and attempt.cautious and self._corrections > lately and not self._has_contact
-        )
-        if is_watched and self.norm > limit.CRAWL * self.residual_norms[-1 - lately]:
-            raise NotConverged("its residual hardly fell")
-        if self._corrections == self._settings.max_iterations:
-            raise OutOfIterations(
-                f"its residual was still {self.norm / self._reference:.1e} of the first "
-                f"after {self._corrections} iterations"
-            )
+    def _distrust_tangent(self) -> None:
+        self._is_tangent_poor = True
+        self._wanted = _LOOSEST
 
-    def _is_astray(self) -> bool:
-        """Whether contact has kept the last few iterates far worse than the first."""
-        mild = self.mild_norms
-        if len(mild) <= limit.CONTACT_MEMORY or self._is_noise or _is_clear(mild[-1], self.norm):
-            return False
-        # A confined body's first correction rightly raises the norm many times.
-        return min(mild[-limit.CONTACT_MEMORY :]) > limit.ASTRAY * max(mild[:2])
+    def _is_near(self) -> bool:
+        forces, progress = self.size_of_forces, self.progress
+        return forces is not None and progress.norm <= _NEAR * max(forces, progress.reference)
 
     def _amplified(self, contraction: float) -> float:
         """A large bulk viscosity dominates the residual, and hides the error in the body's soft modes."""
-        bulkiness = self._norms.bulkiness
-        return contraction * (1 + bulkiness) if bulkiness > limit.HIDING_BULK_VISCOSITY else contraction
+        bulkiness = self._residual.norms.bulkiness
+        return contraction * (1 + bulkiness) if bulkiness > _HIDING_BULK_VISCOSITY else contraction
 
-    def _safe_tolerance(self) -> float:
+    def _loosest_safe(self) -> float:
         """What is left in those modes is a large wrong motion, from which the method may not come back."""
-        return max(limit.LOOSEST / self._amplified(1.0) ** limit.BULK_POWER, limit.TIGHTEST_FOR_BULK)
+        return max(_LOOSEST / self._amplified(1.0) ** _BULK_POWER, _TIGHTEST_FOR_BULK)
 
-    def _solvable(self, tolerance: float) -> float:
-        return max(tolerance, limit.SEALED) if self._residual.sealed else tolerance
-
-
-def _is_clear(mild_norm: float, true_norm: float) -> bool:
-    """Whether contact has no part in a residual. A slender body may then raise it as it turns."""
-    return math.isclose(mild_norm, true_norm, rel_tol=1e-9)
+    def _attainable(self, tolerance: float) -> float:
+        return max(tolerance, _SEALED) if self._residual.sealed else tolerance

@@ -1,7 +1,7 @@
 """Tells a motion in which a round body rolls on within its own shape, as a lubricated O-ring's cord can.
 
 In the solid that costs nothing. On a mesh, which is not quite round, it gains or loses a little energy as the
-points of contact pass. That is the discretisation's error, and no instability.
+points that it rests on pass. That is the discretisation's error, and no instability.
 """
 
 from functools import cached_property

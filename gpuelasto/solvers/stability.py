@@ -155,9 +155,9 @@ class Stability:
         return sorted(modes, key=lambda mode: mode.eigenvalue)
 
     def _solve(self, out: Array, force: Array) -> bool:
-        cavities, sealed = self._residual.global_unknowns, self._residual.sealed
+        global_unknowns, sealed = self._residual.global_unknowns, self._residual.sealed
         solved = self._linear.solve(
-            out, cavities.at_fixed_volumes(force) if cavities else force, _SOLVE_TOLERANCE
+            out, global_unknowns.at_fixed_volumes(force) if global_unknowns else force, _SOLVE_TOLERANCE
         )
         if sealed:
             sealed.remove_mean_pressure(out)

@@ -55,12 +55,12 @@ class StaticAdvancer(Advancer):
                 raise NotConverged("the step cut a corner of its path")
             notes["path"] = _DETOUR.format(key)
         statics.expect(outcome.totals.potential, step)
-        if floating := self._solver.newton.floating:
+        if floating := self._solver.newton.globalisation.floating:
             floating.has_fallen = False
         solution, has_fallen = self._solve_or_fall(time, step, can_split)
         totals, balance, reactions = self._balance(solution, outcome.totals)
         # A steep energy stores far less than the trapezoidal rule expects, however short the step.
-        is_steep = balance.released > 0 and self._solver.newton.overshoot.is_possible
+        is_steep = balance.released > 0 and self._solver.overshoot.is_possible
         is_off = not has_fallen and balance.is_off_by(1 if is_steep else 0.25)
         if can_split and is_off and not statics.path.jumps(time, step):
             raise NotConverged("the step's work did not match its energy")
@@ -106,7 +106,7 @@ class StaticAdvancer(Advancer):
             self._is_undecided = True
             return None
         self._is_undecided = False
-        floating = self._solver.newton.floating
+        floating = self._solver.newton.globalisation.floating
         if mode and floating and floating.is_rigid(mode.shape):
             # A body that has only just landed rests on one node, and would roll off it to no purpose.
             notes["balanced"] = _BALANCED
@@ -119,7 +119,7 @@ class StaticAdvancer(Advancer):
             return self._solve(time, step, can_split), False
         except NotConverged as failure:
             # A body that has landed askew tips over, however short the step.
-            floating = self._solver.newton.floating
+            floating = self._solver.newton.globalisation.floating
             if can_split and not (floating and floating.has_fallen):
                 raise
             unknown, failed = self._solver.integrator.iterate.unknown, self._model.layout.zeros()

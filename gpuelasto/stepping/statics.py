@@ -8,7 +8,6 @@ import numpy as np
 from ..backend import Array, Later
 from ..fem.iterate import Iterate
 from ..fem.system import Totals
-from ..solvers import thresholds
 from ..solvers.descent import Descent
 from ..solvers.failures import NotConverged
 from ..solvers.linear_solver import LinearSolver
@@ -52,14 +51,14 @@ class Statics:
         )
         self.path = LoadPath(self._model.problem)
         self._stability = Stability(
-            solver.residual, linear, Rolling(solver.residual, solver.newton.floating).is_in
+            solver.residual, linear, Rolling(solver.residual, solver.newton.globalisation.floating).is_in
         )
         self._descent = Descent(solver.residual, solver.newton, self._stability)
         self._mean_rate = self._model.layout.velocity.zeros()
 
     def expect(self, potential: float, step: float) -> None:
         """Has Newton's method leave a tangent that is fit to judge the solution's stability."""
-        self._policy.near = thresholds.NEAR * (max(potential, 0) / step) ** 0.5
+        self._policy.size_of_forces = (max(potential, 0) / step) ** 0.5
 
     def balance(
         self, solution: Iterate, start: State, end: State, before: Totals, reached: Later[Totals]
@@ -94,7 +93,9 @@ class Statics:
         noise = 1e-6 * abs(after.potential) + 1e-18 * after.volume * self._model.scales.shear_modulus.max()
         noise += 1e-12 * self._model.mesh.size * size_of_forces()
         # A body that is carried along without stress has forces of round-off alone.
-        noise += step * size_of_rate() * (10 * self._policy.norm + 1e-13 * self._residual.size_of_terms())
+        noise += (
+            step * size_of_rate() * (10 * self._policy.progress.norm + 1e-13 * self._residual.size_of_terms())
+        )
         stored = after.potential - before.potential
         return Balance(trapezoidal, work, spread, stored, step * integrals["power"], noise, integrals)
 

@@ -8,7 +8,7 @@ from ..fem.iterate import Iterate
 from ..fem.point_state import Step
 from ..solvers.failures import NotConverged
 from ..solvers.newton import Newton
-from ..solvers.policy import Attempt
+from ..solvers.progress import Attempt
 from ..solvers.residual import Residual
 from .predictor import Predictor
 from .schemes import Integrator, Weights
@@ -21,7 +21,11 @@ _FAR_LONGER = 4  # times the last part, whose rates then say little about this o
 class StepSolver:
     def __init__(self, residual: Residual, newton: Newton, weights: Weights) -> None:
         model = self._model = residual.model
-        self.residual, self.newton, self.weights, layout = residual, newton, weights, model.layout
+        layout = model.layout
+        self.residual = residual
+        self.newton = newton
+        self.weights = weights
+        self.overshoot = newton.globalisation.overshoot
         self.integrator = Integrator(layout, weights)
         self.predictor = Predictor(
             layout, residual.norms.solution_weights(weights.factors(model.problem.span.step))
@@ -71,7 +75,7 @@ class StepSolver:
             self.newton.solve(iterate, Attempt(jump, can_split=can_split, is_repeat=is_repeat))
         except NotConverged:
             copy(iterate.unknown, state.solved)()
-            if self.newton.overshoot.is_in(iterate) or not math.isfinite(self.residual.evaluate(iterate)):
+            if self.overshoot.is_in(iterate) or not math.isfinite(self.residual.evaluate(iterate)):
                 self.stand_still(state)  # which inverts nothing
             self.newton.solve(
                 iterate, Attempt(self.jump(state, time + step), cautious=True, can_split=can_split)
@@ -89,7 +93,7 @@ class StepSolver:
             self.predictor.forget_after(-math.inf)
         if not self.predictor.predict(iterate.unknown, iterate.time):
             self._model.vectors.copy(iterate.unknown, state.solved)()
-        if is_far_longer or self.newton.overshoot.is_in(iterate):
+        if is_far_longer or self.overshoot.is_in(iterate):
             self.stand_still(state)
 
     def solve_from_halves(self, state: State, time: float, step: float) -> Iterate:
