@@ -8,6 +8,8 @@ from pathlib import Path, PurePosixPath
 
 import pytest
 
+from gpuelasto.fem.terms import KINDS
+
 ROOT = Path(__file__).parent.parent
 PACKAGE = "gpuelasto"
 
@@ -45,6 +47,14 @@ MAY_KNOW_PATCHES = (
     "case/meshing.py",
     "case/surfaces.py",
 )
+
+KNOW_NO_TERM = ("solvers/", "stepping/")
+TERM_WORDS = ("cavity", "cavities", "obstacle", "friction", "prony")  # beside the names of the classes
+# In lower case these are also properties of any body, which a solver cannot be explained without.
+PLAIN_ENGLISH = ("Elasticity", "Inertia")
+TERM_INTERFACE = ("Term", "traits_of", "term.Term", "prediction")
+
+SEE_ONE_STAGE = ("fem/", "solvers/", "stepping/", "diagnostics/")
 
 
 def read_tree(folder, *suffixes):
@@ -159,6 +169,42 @@ def files_that_know_patches(sources):
     ]
 
 
+def terms_named(modules):
+    """In the file's name or anywhere in its text, however the words are joined."""
+    names = [kind.__name__ for kind in KINDS if kind.__name__ not in PLAIN_ENGLISH]
+    words = [r"[\s_#-]*".join(re.findall("[A-Z][a-z]*", name)) for name in names]
+    pattern = re.compile("|".join([f"(?i:{'|'.join([*words, *TERM_WORDS])})", *PLAIN_ENGLISH]))
+    return [
+        f"{file}: {word}"
+        for file, text in modules.items()
+        if file.startswith(KNOW_NO_TERM)
+        for word in sorted(set(pattern.findall(f"{file} {text}")))
+    ]
+
+
+def imports_of_terms(modules):
+    package = f"{PACKAGE}.fem.terms"
+    allowed = tuple(f"{package}.{name}." for name in TERM_INTERFACE)
+    return [
+        f"{file} -> {name}"
+        for file, text in modules.items()
+        if file.startswith(KNOW_NO_TERM)
+        for name in imported_names(file, text)
+        if f"{name}.".startswith(f"{package}.") and not f"{name}.".startswith(allowed)
+    ]
+
+
+def settings_read_from_the_case(modules):
+    """The present stage's are those of the problem."""
+    pattern = re.compile(r"(?<![a-z])case\.(?:scheme|solver|time)\b")
+    return [
+        f"{file}: {setting}"
+        for file, text in modules.items()
+        if file.startswith(SEE_ONE_STAGE)
+        for setting in sorted(set(pattern.findall(code_of(file, text))))
+    ]
+
+
 def test_every_package_has_its_place_in_the_order(modules):
     assert unlisted(modules) == []
     assert {layer_of(file) for file in modules} == RANK.keys()
@@ -182,6 +228,14 @@ def test_no_kernel_files_include_each_other(kernels):
 
 def test_only_the_mesh_the_blocks_and_the_schema_know_of_patches(modules, kernels):
     assert files_that_know_patches(modules | kernels) == []
+
+
+def test_the_solvers_and_the_stepping_name_no_term(modules):
+    assert terms_named(modules) + imports_of_terms(modules) == []
+
+
+def test_the_engine_reads_the_settings_of_its_stage(modules):
+    assert settings_read_from_the_case(modules) == []
 
 
 EMPTY = dict.fromkeys(["__init__.py", "fem/__init__.py", "fem/a.py", "fem/b.py", "linalg/a.py"], "")
@@ -250,3 +304,53 @@ def test_a_circle_of_includes_is_noticed():
 )
 def test_knowledge_of_patches_is_noticed(file, text, is_noticed):
     assert files_that_know_patches({file: text}) == [file] * is_noticed
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "is_noticed"),
+    [
+        ("solvers/a.py", "if problem.contacts: ...", True),
+        ("solvers/a.py", "# Cavities come last.", True),
+        ("solvers/a.py", "gamma = scheme.grad_div", True),
+        ("solvers/a.py", "# with grad-div", True),
+        ("solvers/a.py", "isinstance(term, Inertia)", True),
+        ("solvers/friction.py", "", True),
+        ("stepping/a.py", "# a body\n# force", True),
+        ("stepping/a.py", "raise Error('Add a support.')", True),
+        ("stepping/a.py", "# The body's inertia resists the force on its surface.", False),
+        ("fem/a.py", "if problem.contacts: ...", False),
+    ],
+)
+def test_a_named_term_is_noticed(file, text, is_noticed):
+    assert bool(terms_named({file: text})) == is_noticed
+
+
+@pytest.mark.parametrize(
+    ("statement", "is_noticed"),
+    [
+        ("from ..fem.terms import KINDS", True),
+        ("from ..fem.terms import terms_of", True),
+        ("from ..fem import terms", True),
+        ("from ..fem.terms.elasticity import motion", True),
+        ("from ..fem.terms import Term, traits_of", False),
+        ("from ..fem.terms.prediction import Prediction", False),
+    ],
+)
+def test_an_import_of_a_term_is_noticed(statement, is_noticed):
+    assert bool(imports_of_terms({"stepping/a.py": statement})) == is_noticed
+    assert imports_of_terms({"diagnostics/a.py": statement}) == []
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "is_noticed"),
+    [
+        ("fem/a.py", "step = model.case.time.step", True),
+        ("solvers/a.py", "most = self._case.solver.max_splits", True),
+        ("stepping/a.py", "weights = Weights.of(case.scheme)", True),
+        ("diagnostics/a.py", "text = f'{problem.case.time.end}'", True),
+        ("stepping/a.py", "step = problem.span.step  # not case.time.step", False),
+        ("running/a.py", "end = case.time.end", False),
+    ],
+)
+def test_a_setting_read_from_the_case_is_noticed(file, text, is_noticed):
+    assert bool(settings_read_from_the_case({file: text})) == is_noticed

@@ -8,13 +8,14 @@ import pytest
 import gpuelasto as ge
 from gpuelasto.backend import Ranks, run_plan
 from gpuelasto.case import prepare
-from gpuelasto.fem.iterate import Iterate
+from gpuelasto.fem.iterate import Iterate, IteratePlan
 from gpuelasto.fem.material_point import respond
 from gpuelasto.fem.model import Model
 from gpuelasto.fem.point_state import Step
 from gpuelasto.fem.system import System
 from gpuelasto.fem.tangent import AssembledTangent
 from gpuelasto.fem.terms.cavity import CavityPressures
+from gpuelasto.fem.terms.contact.term import STATE_ITEMS
 from gpuelasto.stepping.schemes import Weights
 
 ALPHAS = [1.3, 5, -2]
@@ -58,7 +59,8 @@ def test_the_enhancement_makes_the_stress_do_the_energys_work(cpu):
     assert not found.enhancement[0].any() and abs(found.enhancement[1:]).max() > 1e-3
 
 
-def tangent_error(cpu, amplitude, **tables):
+def tangent_error(cpu, amplitude, before_assembly=None, **tables):
+    """`before_assembly` is called with the system, the iterate and the direction of the differences."""
     tables = {
         "geometry": {"box": [[0, 0, 0], [1, 0.8, 1.5]]},
         "mesh": {"degree": 1, "subdivisions": [2, 1, 2]},
@@ -95,6 +97,8 @@ def tangent_error(cpu, amplitude, **tables):
         system.begin_step(Step(0.2, 0.2, start, base, iterate.factors.du_dx))
     near, far = (residual(unknown + h * direction) - residual(unknown - h * direction) for h in (1e-6, 2e-6))
     difference = (8 * near - far) / 12e-6
+    if before_assembly:
+        before_assembly(system, iterate, direction)
     tangent.assemble(iterate)
     run_plan(tangent.product(product, direction))
     return max(
@@ -212,3 +216,71 @@ def test_the_tangent_of_prony_branches(cpu, scheme, amplitude):
         tangent_error(cpu, amplitude, material=[NEO_HOOKEAN | {"prony": branches}], scheme={"name": scheme})
         < 1e-8
     )
+
+
+# Each cuts the face Z = 0 so that some of its points touch, and the others do not.
+OBSTACLES = {
+    "plane": {"plane": {"point": [0.5, 0.4, 0], "normal": [0.2, 0.1, 1]}},
+    "sphere": {"sphere": {"centre": [0.5, 0.4, -0.88], "radius": 1}},
+    "cylinder": {"cylinder": {"point": [0.5, 0.4, -0.93], "axis": [0.3, 1, 0], "radius": 1}},
+    "inside a sphere": {"sphere": {"centre": [0.5, 0.4, 0.9], "radius": 1}, "inside": True},
+    "inside a cylinder": {
+        "cylinder": {"point": [0.5, 0.4, 0.95], "axis": [0.3, 1, 0], "radius": 1},
+        "inside": True,
+    },
+}
+FRICTION = {"smooth": 0, "sticking": 5, "slipping": 0.01}
+
+
+def contact_regimes(system, iterate):
+    """What each point does in the step, by the true forces that it ends with."""
+    term = system.terms[-1]
+    end = term.state.space.zeros()
+    system.finish_step(iterate, {term.state.name: end})
+    state = term.state.space.collect(end).reshape(len(term.contact.faces), STATE_ITEMS, -1)
+    traction = np.linalg.norm(state[:, :3], axis=1)
+    pressure = state[:, 3]
+    sticks = traction < (1 - 1e-9) * term.contact.friction * pressure
+    return np.select([pressure == 0, traction == 0, sticks], ["open", "smooth", "sticking"], "slipping")
+
+
+def contact_tangent_error(cpu, obstacle, regime, scheme, is_lagging=False):
+    def settle(system, iterate, direction):
+        regimes = contact_regimes(system, iterate)
+        assert (regimes == regime).sum() >= 10 and (regimes == "open").sum() >= 5
+        # No point changes its regime within five times the width of the differences.
+        for shift in (-1e-5, 1e-5):
+            shifted = replace(iterate, unknown=iterate.unknown + shift * direction)
+            assert (contact_regimes(system, shifted) == regimes).all()
+
+        # While the iterate stands still, the predicted forces converge to the true ones.
+        prediction = system.terms[-1].prediction
+        inputs = system.model.inputs()
+        update = IteratePlan(inputs, prediction.update(inputs) + prediction.keep())
+        run_plan(prediction.restart(False) + prediction.keep())
+        for _ in range(20):
+            update(iterate)
+        prediction.lag(is_lagging)
+
+    contact = {"where": "Z == 0", "stiffness": 200, "friction": FRICTION[regime]}
+    contact["displacement"] = ["0.05*t", 0, "0.02*t"]
+    return tangent_error(
+        cpu,
+        0.5,
+        settle,
+        mesh={"degree": 1, "subdivisions": [3, 2, 1]},
+        material=[NEO_HOOKEAN],
+        contact=[contact | OBSTACLES[obstacle]],
+        scheme={"name": scheme},
+    )
+
+
+@pytest.mark.parametrize("scheme", ["static", "energy-momentum", "generalized-alpha"])
+@pytest.mark.parametrize("regime", FRICTION)
+@pytest.mark.parametrize("obstacle", OBSTACLES)
+def test_the_tangent_of_contact(cpu, obstacle, regime, scheme):
+    assert contact_tangent_error(cpu, obstacle, regime, scheme) < 1e-8
+
+
+def test_a_friction_limit_that_lags_is_not_the_true_tangent(cpu):
+    assert contact_tangent_error(cpu, "plane", "slipping", "static", is_lagging=True) > 1e-4
