@@ -2,7 +2,7 @@
 
 A polynomial in time suits smooth motion. Vibrations that the step does not resolve make the solutions
 zigzag, and an undamped scheme keeps them for ever. Those follow a linear recurrence, which is fitted to them
-(Prony's method).
+(linear prediction).
 """
 
 from collections.abc import Callable, Mapping
