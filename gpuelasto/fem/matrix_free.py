@@ -18,7 +18,7 @@ from .blocks.packed import MOST_POINTS, NodeSums, PackedBlock, Packing
 from .blocks.tensor_basis import TensorBasis
 from .system import System
 from .tangent import Tangent
-from .terms.formula import depends_on_position
+from .terms import traits_of
 
 
 def can_pack(problem: Problem) -> bool:
@@ -28,10 +28,9 @@ def can_pack(problem: Problem) -> bool:
 
 def can_reduce_rule(problem: Problem) -> bool:
     """Whether a smaller rule holds the mass matrix, and no term has data at the residual's own points."""
-    materials = problem.case.material
-    has_point_data = any(each.fibre or each.prony or each.viscosity for each in materials)
+    traits = traits_of(problem)
     has_spare_points = problem.quadrature > problem.mesh.velocity.degree + 1
-    return has_spare_points and not has_point_data and not _packing(problem, False).has_full_mass
+    return has_spare_points and not (traits.has_point_data or traits.has_full_mass)
 
 
 def _points(problem: Problem, has_reduced_rule: bool) -> int:
@@ -130,5 +129,4 @@ class MatrixFreeTangent(Tangent):
 
 
 def _packing(problem: Problem, is_compressible: bool) -> Packing:
-    has_full_mass = any(depends_on_position(load.force) for load in problem.body_forces)
-    return Packing(problem.scheme.is_static, has_full_mass, is_compressible)
+    return Packing(problem.scheme.is_static, traits_of(problem).has_full_mass, is_compressible)

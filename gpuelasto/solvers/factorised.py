@@ -7,31 +7,27 @@ import scipy.sparse as sp
 
 from ..backend import Array, Footprint, Plan
 from ..case import Problem
-from ..fem.constraints.openings import Openings
-from ..fem.constraints.projector import Projector
 from ..fem.iterate import Factors, Iterate
-from ..fem.system import System
 from ..fem.tangent import AssembledTangent
 from ..linalg.block_csr import incidence
 from ..linalg.direct import Factorisation
 from ..linalg.distribution import unknowns_of
 from .jumps import pressures_about
+from .linearisation import Linearisation
 from .strategy import Strategy
 
 
 class FactorisedPreconditioner:
     polynomial = None
 
-    def __init__(
-        self,
-        system: System,
-        tangent: AssembledTangent,
-        projector: Projector,
-        openings: Openings,
-        strategy: Strategy,
-    ) -> None:
-        self._system, self._model, self._tangent, self._projector = system, system.model, tangent, projector
-        self._shift, self._dtype = 1e-5 if openings.is_sealed else 1e-12, strategy.factor_type
+    def __init__(self, linearisation: Linearisation, strategy: Strategy) -> None:
+        assert isinstance(linearisation.tangent, AssembledTangent)
+        self._matrix = linearisation.tangent.matrix
+        self._system = linearisation.system
+        self._model = linearisation.model
+        self._projector = linearisation.projector
+        self._shift = 1e-5 if linearisation.openings.is_sealed else 1e-12
+        self._dtype = strategy.factor_type
         subdomain = self._model.subdomain
         self._nodes = subdomain.velocity.element_nodes(subdomain.elements)
         of_nodes = _distinct(incidence(self._nodes, len(subdomain.velocity.nodes)))
@@ -79,7 +75,7 @@ class FactorisedPreconditioner:
         of_unknowns = sp.hstack(parts, format="csr")
         of_unknowns.data &= is_free[of_unknowns.indices]
         ties = constraints.ties(subdomain.has_element)
-        return Factorisation(self._tangent.matrix, _distinct(of_unknowns), ties, self._dtype)
+        return Factorisation(self._matrix, _distinct(of_unknowns), ties, self._dtype)
 
     def _element_shapes(self, iterate: Iterate) -> np.ndarray:
         """(element, node, 3), about each element's centre."""

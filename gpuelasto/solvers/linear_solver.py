@@ -2,106 +2,105 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import astuple, replace
-from typing import Any
+from dataclasses import astuple
 
 import numpy as np
 
 from ..backend import Array, Footprint, Later, Plan, run_plan
 from ..case import Problem
-from ..fem.constraints.openings import Openings
-from ..fem.iterate import Factors, Iterate
+from ..fem.iterate import Iterate
 from ..fem.matrix_free import MatrixFreeTangent
 from ..fem.tangent import AssembledTangent, Tangent
-from ..linalg.distribution import Distribution
 from ..linalg.early_sum import EarlySum
 from ..linalg.fgmres import Convergence, Fgmres
-from . import thresholds as limit
 from .factorised import FactorisedPreconditioner
+from .kept_iterate import KeptIterate
+from .linearisation import Linearisation
 from .overrun import Overrun
 from .preconditioner import BlockPreconditioner
-from .residual import Residual
-from .smoothers import ElementSmoothers, NodalSmoothers, Smoothers, TileSmoothers
+from .smoothers import SMOOTHERS
 from .staleness import Staleness
-from .strategy import Strategy
+from .strategy import Strategy, choose_strategy, may_factorise
+
+MOST_ITERATIONS = 400
+MOST_WITH_FRESH_FACTORS = 60
+USEFUL_REDUCTION = 1e-3  # a solve that missed its tolerance but got this far still serves Newton's method
+TIGHTEST_WITH_STALE_FACTORS = 1e-7  # the tightest that an inexact Newton's method asks for
+
+# When a tangent in single precision gives way to one in double. A correction x leaves an error of about
+# round-off times |x|, which is measured against the right-hand side.
+HARMFUL_ERROR = 0.3  # in any case
+SUSPECT_ERROR = 3e-3  # where Newton's method converges only linearly
 
 
 def _restart_length(unknowns: int) -> int:
-    return limit.LONG_RESTART if unknowns < limit.MANY_UNKNOWNS else limit.SHORT_RESTART
+    """A step's solves seldom pass 25 iterations, so a large problem saves the room."""
+    return 100 if unknowns < 60_000 else 30
 
 
 class LinearSolver:
-    _built_at: Iterate | None
+    """`changes` has a sentence for each time that it has changed its `strategy`."""
+
     _is_built_here: bool  # at the last tangent
     _round_off: Later[float]  # of the last correction, over its right-hand side
 
-    def __init__(self, residual: Residual, openings: Openings, nominal: Factors) -> None:
-        """`nominal` are the factors of a whole step."""
-        model = self._model = residual.model
-        self._system, self._projector, self._phases = residual.system, residual.projector, residual.phases
-        self._openings, self._nominal, weights = openings, nominal, residual.norms.residual.weights
-        self._cavities, self._norms = residual.global_unknowns, residual.norms
+    def __init__(self, linearisation: Linearisation, *former: object) -> None:
+        if former:
+            linearisation = Linearisation(linearisation, former[0])  # type: ignore[arg-type]
+        self.linearisation = linearisation
+        self._model = model = linearisation.model
+        self._projector = linearisation.projector
+        self._norms = linearisation.norms
+        self._phases = linearisation.phases
+        weights = self._norms.residual.weights
         restart = _restart_length(model.mesh.unknowns)
         self.krylov = Fgmres(model.vectors, model.ranks, weights, self._projector.is_free, restart)
-        self.iterations = self.builds = 0
-        self._staleness, self._has_new_tangent = Staleness(), False
-        # A copy of the iterate that the preconditioner was built at. A resumed run builds the same one.
-        self._kept = {"base_displacement": model.layout.velocity.zeros(), "unknown": model.layout.zeros()}
-        self._kept |= {"earlier": model.layout.zeros()} if model.problem.scheme.grad_div else {}
-        if any(penalty.is_on_bulk_law for penalty in model.scales.penalties):
-            self._kept["base"] = model.layout.zeros()  # That penalty reads the pressure's change.
-        self._kept_data = {data: data.space.zeros() for data in self._system.step_data}
-        self._held: dict[str, Array] = {}  # copies of both, which the next build leaves alone
-        self._held_build = -1
-        has_friction = any(contact.friction for contact in model.problem.contacts)
-        self._is_symmetric = not (has_friction or self._system.loads_follow)
-        is_axial = self._projector.constraints.is_axial
-        self._chosen = Strategy.choose(
-            model.problem, model.scales, nominal, is_axial, model.backend.speed_over_host
-        )
-        self._overrun = Overrun(model.mesh, model.backend.speed_over_host)
+        self.iterations = 0
+        self.builds = 0
+        self.changes: list[str] = []
+        self._staleness = Staleness()
+        self._has_new_tangent = False
+        self._built_at = KeptIterate(linearisation.system)
+        speed = model.backend.speed_over_host
+        self._overrun = Overrun(model.mesh, speed)
+        self._may_factorise = may_factorise(model.problem)
+        self._chosen = choose_strategy(model.problem, speed, model.scales, self._projector.constraints)
         self._allocate(self._chosen)
 
     @staticmethod
     def footprint(problem: Problem, strategy: Strategy) -> Footprint:
-        mesh, kind = problem.mesh, FactorisedPreconditioner if strategy.factorise else BlockPreconditioner
-        matrices = kind.footprint(problem, strategy) + (
-            MatrixFreeTangent.footprint(problem, strategy.reduced_rule)
-            if strategy.matrix_free
-            else AssembledTangent.footprint(mesh, strategy.tangent_type.itemsize)
+        mesh = problem.mesh
+        need = (FactorisedPreconditioner if strategy.factorise else BlockPreconditioner).footprint(
+            problem, strategy
         )
-        vectors = Footprint.of_vectors(5, mesh.unknowns) + Footprint(root=16 * mesh.unknowns)
-        return (
-            matrices
-            + vectors
-            + Fgmres.footprint(mesh.unknowns, _restart_length(mesh.unknowns), strategy.iterates_in_single)
+        if strategy.matrix_free:
+            need += MatrixFreeTangent.footprint(problem, strategy.reduced_rule)
+        else:
+            need += AssembledTangent.footprint(mesh, strategy.tangent_type.itemsize)
+        need += Footprint.of_vectors(5, mesh.unknowns) + Footprint(root=16 * mesh.unknowns)
+        return need + Fgmres.footprint(
+            mesh.unknowns, _restart_length(mesh.unknowns), strategy.iterates_in_single
         )
+
+    @property
+    def tangent(self) -> Tangent:
+        return self.linearisation.tangent
 
     def linearise(self, iterate: Iterate, is_suspect: bool = False) -> None:
         """Assembles the tangent for the solves that follow. The last `is_suspect` if it served poorly."""
-        if self._overrun.asks_for_factors and self.strategy.may_factorise and not self.strategy.factorise:
-            self._adopt(self.strategy.with_factors())
-        elif self._round_off() > (limit.SUSPECT_ERROR if is_suspect else limit.HARMFUL_ERROR):
-            self.use_double_precision()
-        elif is_suspect and self.strategy.reduced_rule:
-            self._adopt(replace(self.strategy, reduced_rule=False))
-        self._iterate, self._has_new_tangent, built_at = iterate, True, self._built_at
+        self._review_strategy(is_suspect)
+        self._iterate = iterate
+        self._has_new_tangent = True
         self._is_built_here = False
-        suits = built_at and np.allclose(
-            astuple(built_at.factors), astuple(iterate.factors), rtol=1e-6, atol=0
-        )
-        if not (suits and self._staleness.excess <= self._preconditioner.cost):
-            self._build()
+        if (
+            self._built_at.has_factors(iterate.factors)
+            and self._staleness.excess <= self._preconditioner.cost
+        ):
+            self._refresh()
         else:
-            with self._phases("assembly"):
-                self.tangent.assemble(iterate)
-            with self._phases("preconditioner refresh"):
-                self._preconditioner.refresh(iterate)
-                if (polynomial := self._preconditioner.polynomial) and self._staleness.asks_for_tuning():
-                    polynomial.tune()
-        if self._cavities:
-            self._cavities.linearise(iterate)
-            self._cavities.find_responses(self.precondition)
+            self._build()
+        self.linearisation.update_global_part(iterate)
+        self.linearisation.follow_preconditioner(self.precondition)
 
     def solve(
         self,
@@ -112,33 +111,38 @@ class LinearSolver:
         may_strengthen: bool = True,
     ) -> Convergence:
         """A stale preconditioner that fails is rebuilt, and a fresh one gives way to a stronger for good."""
-        is_assembled, self._has_new_tangent = self._has_new_tangent, False
+        has_new_tangent = self._has_new_tangent
+        self._has_new_tangent = False
         while not (result := self._try(solution, rhs, tolerance, rhs_norm, may_strengthen)):
-            self._build(is_assembled and self.strategy.factorise and self._built_at is not None)
-            if self._cavities:
-                self._cavities.find_responses(self.precondition)
+            self._build(has_new_tangent and self.strategy.factorise and self._built_at.iterate is not None)
+            self.linearisation.follow_preconditioner(self.precondition)
         if may_strengthen:
-            self._overrun.note_solve(result.iterations, is_assembled)
+            self._overrun.note_solve(result.iterations, has_new_tangent)
         if self.strategy.round_off and rhs_norm and may_strengthen:
-            size, unit = self._norms.solution.request_norm(solution), self.strategy.round_off / rhs_norm
+            size = self._norms.solution.request_norm(solution)
+            unit = self.strategy.round_off / rhs_norm
             self._round_off = lambda: unit * size()
         return result
 
-    def use_double_precision(self) -> None:
+    def use_double_precision(self, reason: str = "the test of stability needs it") -> None:
         """For good, from the next `linearise` on."""
         if self.strategy.iterates_in_single:
-            self._adopt(self.strategy.in_double())
+            self._change(self.strategy.in_double(), reason)
 
     def rebuild(self) -> None:
         """Makes the preconditioner that of the last tangent."""
         if not self._is_built_here:
             self._build(is_assembled=self.strategy.factorise)
-            if self._cavities:
-                self._cavities.find_responses(self.precondition)
+            self.linearisation.follow_preconditioner(self.precondition)
+
+    def discard_preconditioner(self) -> None:
+        """For when the materials' constants have changed. It comes before `restore` or `linearise`."""
+        self.smoothers.discard()
+        self._drop_preconditioner()
 
     def has_counted_negative_mode(self) -> bool:
         """Whether the signs of a factorisation's pivots prove that the tangent has a negative eigenvalue."""
-        is_exact = self.strategy.factorise and self._is_symmetric and not self._cavities
+        is_exact = self.strategy.factorise and self.linearisation.is_symmetric
         return is_exact and not self._preconditioner.is_definite()
 
     def tangent_times(self, x: Array) -> Array:
@@ -161,13 +165,14 @@ class LinearSolver:
             self._product,
             self._apply,
             tolerance,
-            limit.MOST_ITERATIONS,
+            MOST_ITERATIONS,
             single=self.strategy.iterates_in_single,
         )
         self.iterations += result.iterations
-        size, load = self._norms.solution.request_norm(solution), self._norms.residual.request_norm(rhs)
+        size = self._norms.solution.request_norm(solution)
+        load = self._norms.residual.request_norm(rhs)
         roots = self.krylov.harmonic_ritz_values()
-        is_resolved = self.strategy.round_off * size() <= limit.HARMFUL_ERROR * load()
+        is_resolved = self.strategy.round_off * size() <= HARMFUL_ERROR * load()
         return result.converged and is_resolved and not (roots.real < -np.abs(roots.imag)).any()
 
     def precondition(self, out: Array, rhs: Array) -> None:
@@ -183,117 +188,97 @@ class LinearSolver:
 
     def hold(self) -> Later[dict[str, np.ndarray]]:
         """What `save` gives now, to be read if the next step is abandoned. It stays on the device."""
-        if not (at := self._built_at):
-            return dict
-        kept = {name: (self._space(name), vector) for name, vector in self._kept.items()}
-        kept |= {data.name: (data.space, vector) for data, vector in self._kept_data.items()}
-        if self._held_build != self.builds:
-            self._held = self._held or {name: space.zeros() for name, (space, _) in kept.items()}
-            for name, (_, vector) in kept.items():
-                self._model.vectors.copy(self._held[name], vector)()
-            self._held_build = self.builds
-        polynomial = self._preconditioner.polynomial
+        built_at = self._built_at.hold()
+        polynomial = self._preconditioner.polynomial if self._built_at.iterate else None
         largest = polynomial.largest if polynomial else 0.0
         round_off = self._round_off
         numbers = {
-            "linear.strategies": np.array([astuple(self._chosen), astuple(self.strategy)], np.int8),
-            "linear.built_at": np.array([*astuple(at.factors), at.time, at.damping, at.earlier is not None]),
+            "linear.strategies": np.array([self._chosen.saved(), self.strategy.saved()]),
             "linear.overrun": np.array(self._overrun.iterations),
             "linear.staleness": np.array(astuple(self._staleness)),
         }
-        return lambda: {
-            **{f"linear.{name}": space.collect(self._held[name]) for name, (space, _) in kept.items()},
-            **numbers,
-            "linear.tuning": np.array([round_off(), largest]),
-        }
+        return lambda: built_at() | numbers | {"linear.tuning": np.array([round_off(), largest])}
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
-        """Without this a run goes on just as well, but not bit for bit."""
-        if not all(f"linear.{name}" in saved for name in self._kept):
-            return
-        chosen, last = (Strategy(*map(bool, flags)) for flags in saved["linear.strategies"])
-        if chosen != self._chosen:
-            return
-        if last != chosen:
+        """Without this a run goes on just as well, but not bit for bit. A `linearise` must follow."""
+        chosen, last = map(Strategy.restored, saved.get("linear.strategies", [self._chosen.saved()] * 2))
+        if chosen.describe() != self._chosen.describe():  # by another back end, release or `solver.linear`
+            saved = {}
+            last = self._chosen
+        if last.describe() != self.strategy.describe():
             self._adopt(last)
-        for name, vector in self._kept.items():
-            self._space(name).scatter(vector, saved[f"linear.{name}"])
-        for data in self._kept_data:
-            if f"linear.{data.name}" in saved:  # what an earlier release did not save is as it was set up
-                data.space.scatter(data.values, saved[f"linear.{data.name}"])
-        *factors, time, damping, has_earlier = saved["linear.built_at"].tolist()
-        kept = self._kept
-        earlier = kept.get("earlier") if has_earlier else None
-        self._iterate = Iterate(
-            Factors(*factors),
-            time,
-            kept["base_displacement"],
-            kept.get("base"),
-            kept["unknown"],
-            earlier,
-            damping=damping,
-        )
-        self._build()
-        self._staleness = Staleness(*saved["linear.staleness"].tolist())
+        if not self._built_at.is_in(saved):
+            self._drop_preconditioner()
+        elif not self._built_at.equals(saved):
+            with self._built_at.visiting(saved) as self._iterate:
+                self._build()
+        self._staleness = Staleness(*np.asarray(saved.get("linear.staleness", [])).tolist())
         self._overrun.iterations = float(saved.get("linear.overrun", 0))
         round_off, largest = np.asarray(saved.get("linear.tuning", [0.0, 0.0])).tolist()
         self._round_off = lambda: round_off
-        if polynomial := self._preconditioner.polynomial:
+        if self._built_at.iterate and (polynomial := self._preconditioner.polynomial):
             polynomial.tune(largest)
 
-    def _space(self, name: str) -> Distribution:
-        return self._model.layout.velocity if name == "base_displacement" else self._model.layout.whole
+    def _review_strategy(self, is_suspect: bool) -> None:
+        strategy = self.strategy
+        if self._overrun.asks_for_factors and self._may_factorise and not strategy.factorise:
+            self._change(strategy.with_factors(), "its iterations took longer than factorising would have")
+        elif self._round_off() > (SUSPECT_ERROR if is_suspect else HARMFUL_ERROR):
+            self.use_double_precision("round-off was slowing Newton's method")
+        elif is_suspect and strategy.reduced_rule:
+            self._change(strategy.with_full_rule(), "the reduced rule was slowing Newton's method")
+
+    def _change(self, strategy: Strategy, reason: str) -> None:
+        self.changes.append(self.strategy.describe_change(strategy, reason))
+        self._adopt(strategy)
 
     def _adopt(self, strategy: Strategy) -> None:
         # The old goes first, so that old and new need not both fit.
-        del self._preconditioner, self._apply, self.tangent, self._product, self.smoothers
+        del self._preconditioner, self._apply, self._product, self.smoothers
         self._allocate(strategy)
 
     def _allocate(self, strategy: Strategy) -> None:
-        system, projector, openings, krylov = self._system, self._projector, self._openings, self.krylov
+        linearisation = self.linearisation
         self.strategy = strategy
-        self.tangent: Tangent = (
-            MatrixFreeTangent(system, strategy.reduced_rule)
-            if strategy.matrix_free
-            else AssembledTangent(system, strategy.tangent_type)
-        )
-        self._product = self.tangent.product(krylov.image, krylov.direction)
-        self._product += projector.confine(krylov.image)
-        if self._cavities:
-            self._product += self._cavities.product(krylov.image, krylov.direction)
-        self.smoothers: Smoothers = (
-            TileSmoothers(self._model, projector, openings, self._nominal, strategy.tangent_type)
-            if strategy.tiles
-            else (NodalSmoothers if strategy.nodal else ElementSmoothers)(self._model, projector)
-        )
+        linearisation.store(strategy.tangent, strategy.tangent_type)
+        self._product = linearisation.apply(self.krylov.image, self.krylov.direction)
+        self.smoothers = SMOOTHERS[strategy.smoother](linearisation, strategy.tangent_type)
         self._preconditioner = (
-            FactorisedPreconditioner(system, self.tangent, projector, openings, strategy)
-            if strategy.factorise and isinstance(self.tangent, AssembledTangent)
-            else BlockPreconditioner(system, self.tangent, projector, openings, strategy, self.smoothers)
+            FactorisedPreconditioner(linearisation, strategy)
+            if strategy.factorise
+            else BlockPreconditioner(linearisation, strategy, self.smoothers)
         )
+        self._round_off = lambda: 0.0
+        self._drop_preconditioner()
+
+    def _drop_preconditioner(self) -> None:
         self._apply: Plan = []
-        self._built_at, self._round_off = None, lambda: 0.0
+        self._built_at.iterate = None
+        self._is_built_here = False
 
     def _build(self, is_assembled: bool = False) -> None:
-        iterate, self._apply = self._iterate, []  # frees the old one first
+        iterate = self._iterate
+        out, rhs = self.krylov.direction, self.krylov.source
+        self._drop_preconditioner()  # which frees its room
         with self._phases("preconditioner set-up"):
             self._preconditioner.prepare(iterate.factors)
             if not is_assembled:
                 with self._phases("assembly"):
                     self.tangent.assemble(iterate)
-            self._apply = self._preconditioner.build(self.krylov.direction, self.krylov.source, iterate)
-        if self._cavities:
-            self._apply = self._cavities.constrained(self._apply, self.krylov.direction, self.krylov.source)
-        self._staleness, self.builds = Staleness(), self.builds + 1
-        copies: dict[str, Any] = {
-            name: vector for name, vector in self._kept.items() if getattr(iterate, name) is not None
-        }
-        for name, vector in copies.items():
-            self._model.vectors.copy(vector, getattr(iterate, name))()
-        for data, vector in self._kept_data.items():
-            self._model.vectors.copy(vector, data.values)()
-        self._built_at = replace(iterate, **copies)
+            plan = self._preconditioner.build(out, rhs, iterate)
+        self._apply = self.linearisation.complete_preconditioner(plan, out, rhs)
+        self._staleness = Staleness()
+        self.builds += 1
+        self._built_at.keep(iterate)
         self._is_built_here = True
+
+    def _refresh(self) -> None:
+        with self._phases("assembly"):
+            self.tangent.assemble(self._iterate)
+        with self._phases("preconditioner refresh"):
+            self._preconditioner.refresh(self._iterate)
+            if (polynomial := self._preconditioner.polynomial) and self._staleness.asks_for_tuning():
+                polynomial.tune()
 
     def _try(
         self, solution: Array, rhs: Array, tolerance: float, rhs_norm: float | None, may_strengthen: bool
@@ -302,14 +287,12 @@ class LinearSolver:
         factorise = self.strategy.factorise
         # Factors that the test of stability made have served no solve, and yet belong to an earlier tangent.
         is_fresh = self._staleness.solves == 0 and self._is_built_here
-        most, enough = (
-            limit.MOST_WITH_FRESH_FACTORS if factorise else limit.MOST_ITERATIONS,
-            limit.USEFUL_REDUCTION,
-        )
+        most = MOST_WITH_FRESH_FACTORS if factorise else MOST_ITERATIONS
+        enough = USEFUL_REDUCTION
         if watch_pace := factorise and not is_fresh:
             # New factors also serve the solves that follow, so this one need repay only part of their cost.
             most = math.ceil(self._preconditioner.cost / 2)
-            enough = min(enough, max(3 * tolerance, limit.TIGHTEST_FOR_BULK))
+            enough = min(enough, max(3 * tolerance, TIGHTEST_WITH_STALE_FACTORS))
         with self._phases("linear solves"):
             result = self.krylov.solve(
                 solution,
@@ -331,7 +314,7 @@ class LinearSolver:
         if not math.isfinite(result.reduction):
             return result
         if is_fresh:
-            if not (may_strengthen and (stronger := self.strategy.stronger())):
+            if not (may_strengthen and (stronger := self.strategy.stronger(self._may_factorise))):
                 return result
-            self._adopt(stronger)
+            self._change(stronger, "a solve did not converge")
         return None

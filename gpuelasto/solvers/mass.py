@@ -9,6 +9,7 @@ from ..fem.projection import mass_action
 from ..linalg.operators import Operator
 from .linear_solver import LinearSolver
 from .residual import Residual
+from .strategy import Smoother
 
 _MASS_ALONE = Factors(0.0, 0.0, 1.0, 1.0)
 
@@ -23,7 +24,7 @@ class MassSolver:
     def velocity(self, rhs: Array) -> Array:
         """With the density, among the free motions."""
         linear, rest = self._linear, self._model.layout.zeros()
-        if not linear.strategy.tiles:
+        if linear.strategy.smoother is not Smoother.TILES:
             linear.tangent.assemble(Iterate(_MASS_ALONE, 0.0, rest, rest, rest))
         inverse = linear.smoothers.velocity(
             linear.tangent.velocity_matrix, _MASS_ALONE, 0 * self._model.scales.density

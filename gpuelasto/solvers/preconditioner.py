@@ -6,25 +6,23 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..backend import Array, Footprint, Plan, run_plan
-from ..case import Case, Problem
-from ..fem.constraints.openings import Openings
-from ..fem.constraints.projector import Projector
+from ..case import Problem
 from ..fem.iterate import Factors, Iterate
 from ..fem.matrix_free import MatrixFreeTangent
 from ..fem.rigid_motion import rigid_modes
-from ..fem.system import System
-from ..fem.tangent import AssembledTangent, Tangent
+from ..fem.tangent import AssembledTangent
+from ..fem.terms import traits_of
 from ..linalg.distribution import unknowns_of
 from ..linalg.galerkin import Coarsening
 from ..linalg.multigrid import Multigrid
 from ..linalg.operators import Operator
 from ..linalg.schur import SchurPreconditioner
 from ..linalg.smoothing import Chebyshev
-from . import thresholds
 from .jumps import JumpingLaplacian
 from .laplacians import Laplacians
-from .smoothers import ElementSmoothers, NodalSmoothers, Smoothers, TileSmoothers
-from .strategy import Strategy
+from .linearisation import Linearisation
+from .smoothers import SMOOTHERS, Smoothers
+from .strategy import Smoother, Strategy
 from .velocity_block import MatrixFreeBlock, StoredBlock, VelocityBlock
 
 # The pressure meets 4/3 of the shear viscosity inside the body, and 2 at a free surface.
@@ -33,41 +31,37 @@ _SCHUR_VISCOSITY = 1.5
 _SCHUR_VISCOSITY_WITH_NODES_ALONE = 0.7  # a sixth fewer iterations on the column of tetrahedra
 
 
-def lacks_bulk_stiffness(case: Case) -> bool:
-    penalty = case.scheme.volume_penalty
+def lacks_bulk_stiffness(problem: Problem) -> bool:
+    penalty = problem.scheme.volume_penalty
     return not isinstance(penalty, str) and penalty < 1
 
 
 class BlockPreconditioner:
     """The velocity gets multigrid, or where inertia rules, a smoother alone."""
 
-    cost = thresholds.MULTIGRID_COST
+    cost = 400.0  # of building it, in iterations. That is generous, since a GPU waits longer for the host.
     polynomial: Chebyshev | None  # that smooths the velocity
 
-    def __init__(
-        self,
-        system: System,
-        tangent: Tangent,
-        projector: Projector,
-        openings: Openings,
-        strategy: Strategy,
-        smoothers: Smoothers,
-    ) -> None:
-        self._system, self._model, self._tangent, self._projector = system, system.model, tangent, projector
-        self._is_sealed, self._smoothers = openings.is_sealed, smoothers
-        has_inertia = not system.model.problem.scheme.is_static
-        self._laplacians = (
-            Laplacians(system.model, tangent.pressure_pattern, openings.faces) if has_inertia else None
-        )
-        self._has_coarse_level = strategy.velocity_multigrid
-        has_nodes_alone = strategy.nodal and not self._has_coarse_level
+    def __init__(self, linearisation: Linearisation, strategy: Strategy, smoothers: Smoothers) -> None:
+        self._system = system = linearisation.system
+        self._model = model = linearisation.model
+        self._tangent = tangent = linearisation.tangent
+        self._projector = linearisation.projector
+        self._smoothers = smoothers
+        self._is_sealed = linearisation.openings.is_sealed
+        self._laplacians = None
+        if not model.problem.scheme.is_static:
+            self._laplacians = Laplacians(model, tangent.pressure_pattern, linearisation.openings.faces)
+        self._has_coarse_level = strategy.has_coarse_level
+        is_nodal = strategy.smoother is Smoother.NODAL_BLOCKS
+        has_nodes_alone = is_nodal and not self._has_coarse_level
         self._viscous_share = _SCHUR_VISCOSITY_WITH_NODES_ALONE if has_nodes_alone else _SCHUR_VISCOSITY
-        self._is_augmented = self._has_coarse_level and lacks_bulk_stiffness(system.model.case)
+        self._is_augmented = self._has_coarse_level and lacks_bulk_stiffness(model.problem)
         self._block: VelocityBlock
         if isinstance(tangent, MatrixFreeTangent):
-            self._block = block = MatrixFreeBlock(tangent, self._is_augmented, strategy.nodal)
+            self._block = block = MatrixFreeBlock(tangent, self._is_augmented, is_nodal)
             if self._has_coarse_level:
-                block.add_coarse_level(projector.constraints)
+                block.add_coarse_level(self._projector.constraints)
         else:
             assert isinstance(tangent, AssembledTangent)
             is_copy = self._is_augmented or (self._has_coarse_level and system.loads_follow)
@@ -75,20 +69,17 @@ class BlockPreconditioner:
 
     @staticmethod
     def footprint(problem: Problem, strategy: Strategy) -> Footprint:
-        mesh, block_bytes = problem.mesh, 9 * strategy.tangent_type.itemsize + 4
-        need = (
-            TileSmoothers if strategy.tiles else NodalSmoothers if strategy.nodal else ElementSmoothers
-        ).footprint(mesh, strategy.tangent_type.itemsize)
+        mesh = problem.mesh
+        block_bytes = 9 * strategy.tangent_type.itemsize + 4
+        need = SMOOTHERS[strategy.smoother].footprint(problem, strategy.tangent_type.itemsize)
         need += Footprint.of_vectors(7, mesh.unknowns)
-        if not strategy.nodal:
-            need += Footprint(device=64 * mesh.velocity.width**2 * len(ElementSmoothers.in_contact(problem)))
         if not problem.scheme.is_static:
             need += Laplacians.footprint(mesh)
-        if strategy.velocity_multigrid:
+        if strategy.has_coarse_level:
             transfers = 4 * mesh.velocity.degree**2 / 2 * mesh.velocity.size
             if not strategy.matrix_free:
                 transfers += 1.3 * mesh.count_pairs(mesh.velocity, mesh.corners)
-                is_copy = lacks_bulk_stiffness(problem.case) or bool(problem.surface_loads)
+                is_copy = lacks_bulk_stiffness(problem) or bool(traits_of(problem).loaded_faces)
                 need += Footprint(
                     device=is_copy * block_bytes * mesh.count_pairs(mesh.velocity, mesh.velocity)
                 )

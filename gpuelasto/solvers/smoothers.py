@@ -1,8 +1,7 @@
 """Approximate inverses of the three operators: by tiles, by element blocks or by nodes."""
 
-from abc import abstractmethod
-from functools import cached_property, partial
-from typing import Protocol
+from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +9,9 @@ from ..backend import Footprint, Plan, run_plan
 from ..case import Problem
 from ..fem.blocks.subdomain import LocalSpace
 from ..fem.blocks.tile_models import Likeness, model_tiles
-from ..fem.constraints.openings import Openings
-from ..fem.constraints.projector import Projector
 from ..fem.iterate import Factors
-from ..fem.model import Model
 from ..fem.projection import pressure_mass
+from ..fem.terms import traits_of
 from ..linalg.block_csr import BlockCsr, Pattern
 from ..linalg.distribution import Distribution
 from ..linalg.fast_diagonalisation import TileSolver
@@ -23,28 +20,48 @@ from ..linalg.multigrid import Sweeps
 from ..linalg.operators import Operator, Refreshed
 from ..linalg.schwarz import ElementSchwarz, SchwarzInParts
 from ..linalg.smoothing import Chebyshev
-from ..mesh import Mesh
 from .laplacians import Laplacians
+from .linearisation import Linearisation
+from .strategy import Smoother, nominal_factors
 
 # A's viscous part is this much stiffer than μ times the Laplacian, on average over directions.
 _SHEAR_TO_LAPLACIAN = 1.1
 _WIDEST_COUPLED = 64  # nodes of an element, beyond which such a block costs more than it saves
 
 
-class Smoothers(Protocol):
+class Smoothers(ABC):
     """Coefficients are by material. `refresh` brings the velocity's inverse up to date with its matrix."""
 
-    refresh: Plan
     velocity_sweeps: Sweeps
     without_coarse_level: Sweeps | None  # None if the velocity's inverse is good enough as it is
     laplacian_sweeps: Sweeps
 
+    def __init__(self, linearisation: Linearisation, dtype: np.dtype) -> None:
+        self._linearisation = linearisation
+        self._model = linearisation.model
+        self._is_free = linearisation.projector.constraints.is_free
+        self._dtype = dtype
+        self.refresh: Plan = []
+        self.discard()
+
+    @staticmethod
+    @abstractmethod
+    def footprint(problem: Problem, entry_bytes: int) -> Footprint: ...
+
+    @abstractmethod
+    def discard(self) -> None:
+        """Forgets what it keeps from one preconditioner to the next."""
+
+    @abstractmethod
     def velocity(self, matrix: BlockCsr | None, factors: Factors, augmentation: np.ndarray) -> Operator: ...
 
+    @abstractmethod
     def pressure_mass(self, pattern: Pattern, coefficient: np.ndarray) -> Operator: ...
 
+    @abstractmethod
     def pressure_laplacian(self, laplacians: Laplacians) -> Operator: ...
 
+    @abstractmethod
     def pressure_jumps(self, matrix: BlockCsr) -> Operator:
         """Acts on the nodes of the interfaces alone."""
 
@@ -52,31 +69,23 @@ class Smoothers(Protocol):
 class TileSmoothers(Smoothers):
     """For patches that are nearly boxes. They depend on the reference shape alone, and need no refreshing."""
 
-    velocity_sweeps, without_coarse_level, laplacian_sweeps = Sweeps(0, 3, 14.0), None, Sweeps(0, 1, 2.0)
-
-    def __init__(
-        self,
-        model: Model,
-        projector: Projector,
-        openings: Openings,
-        nominal: Factors,
-        dtype: np.dtype,
-    ) -> None:
-        """`nominal` only guides the fit."""
-        self._model, self._projector, self._nominal, self._dtype = model, projector, nominal, dtype
-        self._open_faces = openings.faces
-        self._lowest_mode = 1 / model.mesh.size**2  # keeps a tile with no held side from being singular
-        self.refresh = []
+    velocity_sweeps = Sweeps(0, 3, 14.0)
+    without_coarse_level = None
+    laplacian_sweeps = Sweeps(0, 1, 2.0)
 
     @staticmethod
-    def footprint(mesh: Mesh, entry_bytes: int) -> Footprint:
-        return Footprint(device=40 * mesh.unknowns)
+    def footprint(problem: Problem, entry_bytes: int) -> Footprint:
+        return Footprint(device=40 * problem.mesh.unknowns)
+
+    def discard(self) -> None:
+        self._velocity: TileSolver | None = None
 
     def velocity(self, matrix: BlockCsr | None, factors: Factors, augmentation: np.ndarray) -> Operator:
         scales = self._model.scales
         bulk = scales.bulk_viscosity(factors) + augmentation
         viscosity = _SHEAR_TO_LAPLACIAN * scales.viscosity(factors) + bulk / 3
         inertia = scales.inertia(factors) if factors.da_dx else viscosity * self._lowest_mode
+        self._velocity = self._velocity or self._fit_velocity()
         return partial(self._velocity.solve, factors=self._velocity.factors(inertia, viscosity))
 
     def pressure_mass(self, pattern: Pattern, coefficient: np.ndarray) -> Operator:
@@ -88,19 +97,27 @@ class TileSmoothers(Smoothers):
     def pressure_laplacian(self, laplacians: Laplacians) -> Operator:
         model, diffusion = self._model, laplacians.diffusion
         local, diagonal = model.subdomain.continuous_pressure, model.scales.stiffness(diffusion)
-        tiles = self._on_pressure(laplacians.space, local, 1.0, diagonal, self._open_faces)
+        tiles = self._on_pressure(laplacians.space, local, 1.0, diagonal, self._linearisation.openings.faces)
         reaction = laplacians.reaction + diffusion * self._lowest_mode
         return partial(tiles.solve, factors=tiles.factors(reaction, diffusion))
 
     def pressure_jumps(self, matrix: BlockCsr) -> Operator:
-        return ElementSmoothers(self._model, self._projector).pressure_jumps(matrix)
+        return ElementSmoothers(self._linearisation, self._dtype).pressure_jumps(matrix)
 
-    @cached_property
-    def _velocity(self) -> TileSolver:
-        model, scales, is_free = self._model, self._model.scales, self._projector.constraints.is_free
-        viscosity = scales.viscosity(self._nominal)
-        ratio = viscosity / (viscosity + scales.inertia(self._nominal))
-        likeness = Likeness(model.subdomain.velocity, is_free, ratio, scales.velocity_diagonal(self._nominal))
+    @property
+    def _lowest_mode(self) -> float:
+        """It keeps a tile with no held side from being singular."""
+        return 1 / self._model.mesh.size**2
+
+    def _fit_velocity(self) -> TileSolver:
+        """A whole step's factors guide the fit, which then serves any."""
+        model = self._model
+        factors = nominal_factors(model.problem)
+        viscosity = model.scales.viscosity(factors)
+        ratio = viscosity / (viscosity + model.scales.inertia(factors))
+        likeness = Likeness(
+            model.subdomain.velocity, self._is_free, ratio, model.scales.velocity_diagonal(factors)
+        )
         return self._solver(model.layout.velocity, likeness)
 
     def _on_pressure(
@@ -126,10 +143,8 @@ class _FromEntries(Smoothers):
 
     mass_sweeps: Sweeps
 
-    def __init__(self, model: Model, projector: Projector) -> None:
-        self._model, self._is_free = model, projector.constraints.is_free
+    def discard(self) -> None:
         self._velocity: dict[BlockCsr, Refreshed] = {}
-        self.refresh = []
 
     def velocity(self, matrix: BlockCsr | None, factors: Factors, augmentation: np.ndarray) -> Operator:
         assert matrix
@@ -175,12 +190,15 @@ class ElementSmoothers(_FromEntries):
     """Splines need them, as their functions are far from orthogonal, and so do thin cells."""
 
     velocity_sweeps = without_coarse_level = Sweeps(0, 2, 8.0)
-    laplacian_sweeps, mass_sweeps = Sweeps(0, 2, 4.0), Sweeps(0, 3, 7.0)
+    laplacian_sweeps = Sweeps(0, 2, 4.0)
+    mass_sweeps = Sweeps(0, 3, 7.0)
 
     @staticmethod
-    def footprint(mesh: Mesh, entry_bytes: int) -> Footprint:
+    def footprint(problem: Problem, entry_bytes: int) -> Footprint:
+        mesh = problem.mesh
         n, m = mesh.velocity.width, mesh.pressure.width
         blocks = mesh.element_count * (entry_bytes * n**2 + 16 * m**2 + 70 * n)
+        blocks += 64 * n**2 * len(_coupled_elements(problem))
         return Footprint(device=blocks + 12 * mesh.count_pairs(mesh.pressure, mesh.pressure))
 
     def _inverse(
@@ -197,7 +215,7 @@ class ElementSmoothers(_FromEntries):
         )
         run_plan(space.sum_shared(totals))
         shares = shares / space.backend.download(totals)[size * nodes]
-        if size == 1 or not len(touching := self.in_contact(self._model.problem)):
+        if size == 1 or not len(touching := _coupled_elements(self._model.problem)):
             return ElementSchwarz(space, matrix, nodes, shares, is_free)
 
         def part(is_coupled: bool) -> ElementSchwarz:
@@ -210,26 +228,34 @@ class ElementSmoothers(_FromEntries):
 
         return SchwarzInParts(space, part(False), part(True))
 
-    @staticmethod
-    def in_contact(problem: Problem) -> np.ndarray:
-        """The elements that an obstacle may stiffen in one direction alone, as no scalar block can."""
-        elements = [
-            each.faces.element for each in problem.contacts if problem.mesh.velocity.width <= _WIDEST_COUPLED
-        ]
-        return np.unique(np.concatenate([np.zeros(0, int), *elements]))
+
+def _coupled_elements(problem: Problem) -> np.ndarray:
+    """Those with a face that may be stiffened in one direction alone, as no scalar block can be."""
+    faces = traits_of(problem).unilateral_faces if problem.mesh.velocity.width <= _WIDEST_COUPLED else ()
+    return np.unique(np.concatenate([np.zeros(0, int), *(each.element for each in faces)]))
 
 
 class NodalSmoothers(_FromEntries):
     """For cells."""
 
-    velocity_sweeps, without_coarse_level = Sweeps(0, 4, 20.0), Sweeps(0, 5, 30.0)
-    laplacian_sweeps, mass_sweeps = Sweeps(0, 2, 4.0), Sweeps(0, 2, 6.0)
+    velocity_sweeps = Sweeps(0, 4, 20.0)
+    without_coarse_level = Sweeps(0, 5, 30.0)
+    laplacian_sweeps = Sweeps(0, 2, 4.0)
+    mass_sweeps = Sweeps(0, 2, 6.0)
 
     @staticmethod
-    def footprint(mesh: Mesh, entry_bytes: int) -> Footprint:
+    def footprint(problem: Problem, entry_bytes: int) -> Footprint:
+        mesh = problem.mesh
         return Footprint(device=32 * mesh.unknowns + 12 * mesh.count_pairs(mesh.pressure, mesh.pressure))
 
     def _inverse(
         self, space: Distribution, local: LocalSpace, matrix: BlockCsr, is_free: np.ndarray
     ) -> Jacobi:
         return Jacobi(space, matrix, space.vectors.upload(is_free))
+
+
+SMOOTHERS: dict[Smoother, type[Smoothers]] = {
+    Smoother.TILES: TileSmoothers,
+    Smoother.ELEMENT_BLOCKS: ElementSmoothers,
+    Smoother.NODAL_BLOCKS: NodalSmoothers,
+}

@@ -45,7 +45,7 @@ def test_the_iterations_stay_level_as_the_ventricle_contracts(cpu):
     """Its smoother's spectrum grows in a few cells. The counts include the test of stability."""
     stepper = after_a_step(cpu, "parts/ventricle", solver__linear="amg")
     counts = [stepper.advance()["linear_iterations"] for _ in range(19)]
-    assert max(counts) < 2 * counts[0] and stepper.linear.strategy.single_precision
+    assert max(counts) < 2 * counts[0] and stepper.linear.strategy.iterates_in_single
 
 
 def test_auto_factorises_where_grad_div_is_large(cpu):
@@ -71,12 +71,12 @@ def test_factors_are_kept_while_the_body_hardly_deforms(cpu):
 def test_multigrid_gives_way_to_factors_where_it_is_slow(cpu, monkeypatch):
     """On a thin pad between rough platens, which is made to count as too large to factorise at first."""
     for name in ("FILL_OF_A_SMALL_BODY", "FILL_WITH_KEPT_FACTORS", "FILL_WHERE_MULTIGRID_IS_SLOW"):
-        monkeypatch.setattr(f"gpuelasto.solvers.thresholds.{name}", 0)
+        monkeypatch.setattr(f"gpuelasto.solvers.strategy.{name}", 0)
     stepper = Stepper(prepare(fault("thin-pad")), cpu)
     stepper.start()
     assert not stepper.linear.strategy.factorise
     stepper.advance()
-    assert stepper.linear.strategy.factorise
+    assert stepper.linear.strategy.factorise and "to factorisation" in stepper.linear.changes[0]
 
 
 def test_an_o_ring_is_factorised_from_the_start(cpu):

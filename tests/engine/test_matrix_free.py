@@ -10,10 +10,9 @@ from gpuelasto.case import prepare
 from gpuelasto.fem.iterate import Iterate
 from gpuelasto.fem.matrix_free import MatrixFreeTangent
 from gpuelasto.fem.model import Model
-from gpuelasto.fem.scales import Scales
 from gpuelasto.fem.system import System
 from gpuelasto.fem.tangent import AssembledTangent
-from gpuelasto.solvers.strategy import Strategy
+from gpuelasto.solvers.strategy import Precision, Smoother, choose_strategy
 from gpuelasto.stepping import Stepper
 from gpuelasto.stepping.schemes import Weights
 
@@ -74,13 +73,15 @@ def test_a_slender_body_leaves_single_precision_and_regains_newtons_pace(cpu):
     stepper.start()
     stepper.advance()
     stepper.advance()
-    assert not stepper.linear.strategy.single_precision
+    assert stepper.linear.strategy.precision is Precision.DOUBLE
+    (said,) = stepper.linear.changes
+    assert "from matrix-free to assembled" in said and "from single to double, because" in said
     norms = np.array(stepper.newton.policy.residual_norms[1:])
     assert (norms[1:] / norms[:-1]).min() < 1e-3  # never below 1e-2 in single precision
 
 
 def test_a_reduced_rule_gives_the_same_history_and_is_dropped_where_it_slows_newtons_method(cpu, monkeypatch):
-    monkeypatch.setattr("gpuelasto.solvers.thresholds.REDUCED_RULE_UNKNOWNS", 0)
+    monkeypatch.setattr("gpuelasto.solvers.strategy.REDUCED_RULE_UNKNOWNS", 0)
     smooth = ge.Simulation(
         reference_case("column-neo-hookean", solver__linear="amg"), backend="cpu", threads=1
     )
@@ -99,14 +100,12 @@ def test_a_reduced_rule_gives_the_same_history_and_is_dropped_where_it_slows_new
 
 
 def chosen(case, speed_over_host=1.0):
-    problem = prepare(case)
-    factors = Weights.of(case.scheme).factors(case.time.step)
-    return Strategy.choose(problem, Scales(problem), factors, True, speed_over_host)
+    return choose_strategy(prepare(case), speed_over_host)
 
 
 def test_auto_factorises_only_where_that_is_faster():
     mount = chosen(ge.load_case("rubber-mount").updated({"mesh.subdivisions": [4, 4, 8]}))
-    assert mount.matrix_free and mount.tiles and not mount.factorise
+    assert mount.matrix_free and mount.smoother is Smoother.TILES and not mount.factorise
     assert not chosen(ge.load_case(CASES / "parts" / "bushing.toml")).factorise
     assert chosen(reference_case("cantilever")).factorise and chosen(reference_case("propeller")).factorise
 
