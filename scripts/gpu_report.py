@@ -31,7 +31,6 @@ from host_time import HostCost, host_cost
 from gpuelasto.backend import Array
 from gpuelasto.backend.cpu import CpuBackend
 from gpuelasto.backend.cuda import scratch_bytes_for
-from gpuelasto.backend.resources import KernelResources, kernel_resources
 from gpuelasto.bench.iterations import solve_for_noise
 from gpuelasto.case import Problem, load_case, prepare
 from gpuelasto.running.admission import footprint
@@ -39,6 +38,7 @@ from gpuelasto.running.doctor import exercise, trial_cases
 from gpuelasto.stepping import Stepper
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+from virtual_gpu.resources import KernelResources, kernel_resources  # noqa: E402
 from virtual_gpu.tracing import Counts, by_kernel, tracing  # noqa: E402
 
 TRACED, COUNTED, LARGE = (4, 4, 16), (10, 10, 40), (22, 22, 84)

@@ -6,9 +6,10 @@ from importlib.metadata import distribution
 
 import pytest
 import virtual_gpu
+from virtual_gpu import resources
+from virtual_gpu.resources import ARCHITECTURES, kernel_resources
 
-from gpuelasto.backend import open_backend, resources
-from gpuelasto.backend.resources import ARCHITECTURES, kernel_resources
+from gpuelasto.backend import open_backend
 from gpuelasto.backend.source import Source, load_source
 from gpuelasto.errors import BackendError
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 from reference import reference_case
+from virtual_gpu.resources import ARCHITECTURES, OPTIONS_FROM_CUPY, kernel_resources
 
 from gpuelasto.backend import open_backend
 from gpuelasto.backend.cpu import CpuBackend
 from gpuelasto.backend.cuda import NVRTC_OPTIONS
-from gpuelasto.backend.resources import ARCHITECTURES, OPTIONS_FROM_CUPY, kernel_resources
 from gpuelasto.backend.source import KERNEL_FOLDER, load_source
 from gpuelasto.case import prepare
 from gpuelasto.fem.blocks.packed import MOST_POINTS, elements_a_block

@@ -13,6 +13,7 @@ behaviour of the GPU's machine code.
     cuda.h        CUDA C++ for g++, with the entry points of launch.h and the scheduler of fibres.h
     swift.py      runs kernels without their threads, for tests that only count
     tracing.py    measures a launch's memory accesses and finds its races, with the hooks of tracer.cpp
+    resources.py  the registers and shared memory that NVRTC gives each kernel
 """
 
 import ctypes

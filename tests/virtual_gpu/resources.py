@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import BackendError
-from .cache import cache_folder
-from .cuda import NVRTC_OPTIONS, compile_error, import_cupy
-from .cuda_versions import INSTALL_ADVICE
-from .source import Source
+from gpuelasto.backend.cache import cache_folder
+from gpuelasto.backend.cuda import NVRTC_OPTIONS, compile_error, import_cupy
+from gpuelasto.backend.cuda_versions import INSTALL_ADVICE
+from gpuelasto.backend.source import Source
+from gpuelasto.errors import BackendError
 
 # CuPy adds these to a RawModule's own options. Flushing to zero affects single precision alone.
 OPTIONS_FROM_CUPY = ("-ftz=true", "--device-as-default-execution-space")
