@@ -4,11 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sector_floors import FLOORS, FLOORS_ON_CELLS, UNCOALESCED, USUAL, shortfalls
 from virtual_gpu.tracing import by_kernel, tracing
 
 from gpuelasto import load_case
 from gpuelasto.backend import Program, source
 from gpuelasto.backend.cpu import CpuBackend
+from gpuelasto.linalg.vectors import Gather, Vectors
 from gpuelasto.running.doctor import exercise, trial_cases
 
 SPECIMENS = """
@@ -16,6 +18,7 @@ SPECIMENS = """
 KERNEL(copy, int stride, In<double> x, Out<double> y) {
   FOR_THREADS(i, 64) y[BLOCK * 64 + i] = 2 * x[(BLOCK * 64 + i) * stride] + 1;
 }
+KERNEL(scattered, In<double> x, Out<double> y) { FOR_THREADS(i, 64) y[4 * i] = x[4 * i]; }
 KERNEL(own_rows, In<double> x, Out<double> y) {
   FOR_THREADS(i, 64) y[i] = x[4 * i] + x[4 * i + 1] + x[4 * i + 2] + x[4 * i + 3];
 }
@@ -30,67 +33,16 @@ KERNEL(add_up, int workers, In<double> x, Out<double> y) {
 }
 KERNEL(collide, In<double> x, Out<double> y) { ONE_THREAD accumulate(y, *x); }
 """
-# The least share of fetched sectors that a warp uses, by request and by phase. The others must reach 70%.
-SECTOR_USE = {
-    # A thread reads a block's column, or the whole block, and its neighbour the next.
-    "sparse_product": (0.35, 0.8),
-    "sparse_matrix_product": (0.3, 0.7),
-    # Their sources are wherever their elements lie.
-    "sum_sources": (0.5, 0.75),
-    "node_sums": (0.5, 0.7),
-    "add_samples": (0.45, 0.75),
-    # A thread has a point, and the tables are stored by node. Faces are few beside elements.
-    "surface_force": (0.2, 0.7),
-    "surface_tangent": (0.35, 0.7),
-    "surface_pressure": (0.2, 0.7),
-    "cavity_force": (0.2, 0.7),
-    "cavity_growth": (0.2, 0.7),
-    "cavity_lid_product": (0.2, 0.7),
-    "cavity_tangent": (0.2, 0.7),
-    **{
-        f"contact_{name}": (0.2, 0.7)
-        for name in ("begin", "force", "linearise", "model_force", "tangent", "advance", "step", "state")
-    },
-    "contact_stiffen": (0.2, 0.7),
-    "contact_yield": (0.2, 0.7),
-    "partial_extents": (0.3, 0.9),  # a thread has a node's three components
-    "support_force": (0.2, 0.7),
-    "support_tangent": (0.35, 0.7),
-    "support_totals": (0.2, 0.7),
-    # The trial meshes' tiles have rows of a few entries, and a first pass picks one component from a vector.
-    "mode_product": (0.5, 0.65),
-    # A thread has a node's block of nine entries.
-    "invert_blocks": (0.3, 0.9),
-    "jacobi_step": (0.65, 0.9),  # and here its node's three residuals
-}
-# Without a fine matrix, only the short rows of transfers and coarse levels are left, and with tiles only
-# the sums of element vectors.
-SECTOR_USE_MATRIX_FREE = SECTOR_USE | {"sparse_product": (0.35, 0.75), "sum_sources": (0.45, 0.75)}
-# Tetrahedra: more cells share a node, and their nodes follow no lattice.
-SECTOR_USE_ON_CELLS = SECTOR_USE | {
-    "sum_sources": (0.4, 0.65),  # a node's 24 bytes lie in one sector or two
-    "add_samples": (0.25, 0.5),
-    "cell_values": (0.6, 0.8),
-    "integrate_cell_values": (0.55, 0.9),
-    "integrate_cell_slopes": (0.65, 0.9),
-    "cell_matrices": (0.9, 0.9),
-    "add_cell_rows": (0.6, 0.7),
-    "sparse_product": (0.35, 0.75),
-    "sparse_matrix_product": (0.3, 0.65),
-}
 # For each trial case: its floors, and kernels that it is here to trace.
 MATRIX_FREE = {"pack_stiffness", "packed_product", "node_sums"}
 TRIALS = {
-    0: (SECTOR_USE_MATRIX_FREE, MATRIX_FREE | {"mode_product", "element_matrix", "sparse_matrix_product"}),
-    1: (SECTOR_USE, {"element_matrix", "solve_element_blocks", "surface_tangent", "support_tangent"}),
-    2: (SECTOR_USE, {"element_matrix", "dense_products"}),
-    3: (SECTOR_USE_ON_CELLS, {"cell_matrices", "add_cell_rows", "jacobi_step"}),
-    5: (SECTOR_USE_MATRIX_FREE, MATRIX_FREE | {"pack_quotient", "point_unweighting"}),
-    6: (SECTOR_USE_ON_CELLS, MATRIX_FREE | {"point_diagonal"}),
+    0: (FLOORS, MATRIX_FREE | {"mode_product", "element_matrix", "sparse_matrix_product"}),
+    1: (FLOORS, {"element_matrix", "solve_element_blocks", "surface_tangent", "support_tangent"}),
+    2: (FLOORS, {"element_matrix", "dense_products"}),
+    3: (FLOORS_ON_CELLS, {"cell_matrices", "add_cell_rows", "jacobi_step"}),
+    5: (FLOORS, MATRIX_FREE | {"pack_quotient", "point_unweighting"}),
+    6: (FLOORS_ON_CELLS, MATRIX_FREE | {"point_diagonal"}),
 }
-# Searches and gathers of single entries that run once for each matrix, and the end of a reduction.
-SCATTERED = {"find_slots", "diagonal_blocks", "scalar_diagonal", "invert_element_blocks", "reduce_rows"}
-SCATTERED |= {"mask_values", "take_entries"}
 # The small dense problem of GMRES has some hundred numbers, and its rotations can only be taken in turn.
 SMALL = {"krylov_totals", "krylov_rotate", "krylov_weights"}
 SMALL |= {"invert_small", "small_product"}  # a number for each pair of cavities
@@ -140,6 +92,58 @@ def test_the_tracer_finds_faults(trace_specimen, backend):
     assert trace_specimen("copy", stride=1, x=x.view(np.uint8)[4:-4].view(float)).faults == {"misaligned"}
 
 
+def test_a_kernel_that_coalesces_nothing_falls_short_of_every_floor(trace_specimen):
+    counts = trace_specimen("scattered")
+    assert (counts.request_use, counts.phase_use) == (UNCOALESCED, UNCOALESCED)
+    for floor in (USUAL, *FLOORS.values(), *FLOORS_ON_CELLS.values()):
+        checked = {measure for measure, least in floor._asdict().items() if least is not None}
+        assert shortfalls(counts, floor).keys() == checked
+
+
+@pytest.mark.parametrize("is_scattered", [False, True])
+def test_sums_fall_short_if_their_sources_are_scattered(backend, is_scattered):
+    """The kernel's lists and results are coalesced either way, so it scores more than UNCOALESCED."""
+    sums, terms = 256, 16
+    vectors = Vectors(backend)
+    places = np.arange(sums * terms)
+    sources = np.random.default_rng(0).permutation(places) if is_scattered else places
+    launch = Gather(vectors, places % sums, sources, sums).bind(vectors.zeros(sums), vectors.upload(places))
+    with tracing(backend) as trace:
+        launch()
+    found = shortfalls(by_kernel(trace)["sum_sources"], FLOORS["sum_sources"])
+    assert found.keys() == ({"request_use", "phase_use"} if is_scattered else set())
+
+
+@pytest.mark.parametrize("is_scattered", [False, True])
+def test_a_face_kernel_falls_short_if_its_table_is_scattered(backend, monkeypatch, is_scattered):
+    nodes, points = 9, 16
+    read = source.read_kernel_file
+    if is_scattered:
+        entry = "(kind * POINTS + q) * NODES + a"
+        monkeypatch.setattr(
+            source, "read_kernel_file", lambda file: read(file).replace(entry, f"4 * ({entry})")
+        )
+    program = backend.program("fem/terms/support.cu", 64, Entry="float", NODES=nodes, POINTS=points)
+    launch = program.bind(
+        "support_force",
+        1,
+        nodes=backend.upload(np.arange(nodes), np.int32),
+        basis=backend.zeros(4 * 3 * points * nodes),
+        weights=backend.zeros(points),
+        bed=backend.zeros(5 * points),
+        is_normal=0,
+        du_dx=1.0,
+        dv_dx=1.0,
+        base=backend.zeros(3 * nodes),
+        unknown=backend.zeros(3 * nodes),
+        face_vectors=backend.zeros(3 * nodes),
+    )
+    with tracing(backend) as trace:
+        launch()
+    found = shortfalls(by_kernel(trace)["support_force"], FLOORS["support_force"])
+    assert found.keys() == ({"phase_use"} if is_scattered else set())
+
+
 @pytest.mark.parametrize(
     ("number", "degree"),
     [
@@ -161,10 +165,8 @@ def test_kernels_are_free_of_races_and_share_their_work_and_their_sectors(backen
         if name in SMALL or not counts.bytes_written:  # the latter found their solve over
             continue
         assert counts.busiest_share <= 1 / 8 and counts.bank_conflicts <= 2, name
-        if name not in SCATTERED:
-            by_request, by_phase = floors.get(name, (0.7, 0.7))
-            if counts.request_use < by_request or counts.phase_use < by_phase:
-                below[name] = counts.request_use, counts.phase_use
+        if found := shortfalls(counts, floors.get(name, USUAL)):
+            below[name] = found
     assert not below
 
 
