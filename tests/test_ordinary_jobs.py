@@ -66,7 +66,7 @@ def test_false_buckling_is_caught(tmp_path, monkeypatch):
     """With no volume penalty the elements buckle where the solid does not."""
     posed = pose(Job("block-squeezed-in-plane-strain", "splines-1", "neo-hookean", "static", False, False))
     case = ge.Case
-    monkeypatch.setattr("gpuelasto.stepping.statics.Statics.leave", lambda *_: True)  # which would take long
+    monkeypatch.setattr("gpuelasto.solvers.descent.Descent.settle", lambda *_: True)  # which would take long
     monkeypatch.setattr(ge, "Case", lambda **tables: case(**tables).updated({"scheme.volume_penalty": 0}))
     claims = faults(posed, [run_on_mesh(posed, 1, tmp_path)])["say nothing false"]
     assert any("buckled" in claim for claim in claims)

@@ -5,23 +5,27 @@ modulus. The damping is set so that the stage goes as far as Newton's method is 
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ..backend import Array
 from ..fem.iterate import Iterate
-from ..fem.stress_metric import Form
+from ..fem.stress_metric import Form, StressMetric
 from .failures import NotConverged
 from .newton import Newton
 from .progress import Attempt
 from .residual import Residual
-from .stability import Stability
+from .stability import Mode, Stability, Verdict
 
-_MOST_STAGES = 150
+_MOST_STAGES = 150  # a balloon's snap takes about 35
 _MOST_FAILURES = 8  # in a row
-_STAGE_TOLERANCE = 1e-3
-_EASY_ITERATIONS, _HARD_ITERATIONS = 6, 12
+_STAGE_TOLERANCE = 1e-3  # only the last stage, which has no damping, must be exact
+_EASY_ITERATIONS, _HARD_ITERATIONS = 6, 12  # of a stage, which decide how far the next one goes
 _RUNAWAY = 1e3  # body sizes
-_DAMPING = Form(of_damping=1)
+_FIRST_SWAYS = (0.02, 0.1, 0.5)  # of the body's thickness, in each try to leave an unstable state
+_MOST_HILLTOPS = 6  # that one try passes on its way down
 
 
 @dataclass
@@ -47,32 +51,73 @@ class Pace:
 
 
 class Descent:
-    """Its methods leave the equilibrium in the iterate's unknown, or raise NotConverged."""
+    """It leaves the equilibrium in the iterate's unknown."""
 
-    def __init__(self, residual: Residual, newton: Newton, stability: Stability) -> None:
+    def __init__(
+        self, residual: Residual, newton: Newton, stability: Stability, metric: StressMetric
+    ) -> None:
+        self._residual = residual
         self._model = residual.model
         self._newton = newton
         self._stability = stability
-
-    def leave_hilltop(self, iterate: Iterate, sway: Array) -> None:
-        """From an unstable equilibrium, at which the tangent must be, by way of that small motion."""
-        square = self._stability.square(_DAMPING, iterate, sway)
-        stiffness = self._stability.stiffness(sway) / square
-        velocity = self._model.layout.split(iterate.unknown)[0]
-        self._model.vectors.combine(velocity, 1.0, velocity, 1.0, sway)()
-        self._run(iterate, Pace(-2 * stiffness, -stiffness * math.sqrt(square), stiffness), heading=sway)
+        self._metric = metric
 
     def fall(self, iterate: Iterate, jump: Array | None) -> None:
-        """The first stage adds `jump` to the iterate's unknown."""
+        """From a state that is out of balance, to which the first stage adds `jump`. Raises NotConverged."""
         lowest_of_compact_body = iterate.factors.du_dx / self._model.mesh.size**2
-        self._run(iterate, Pace(lowest_of_compact_body), jump=jump)
+        self._descend(iterate, Pace(lowest_of_compact_body), jump=jump)
 
-    def _run(
+    def settle(self, solution: Iterate, mode: Mode) -> bool:
+        """From an unstable equilibrium to a stable one. If it finds none, the solution stays."""
+        copy = self._model.vectors.copy
+        hilltop = self._model.layout.zeros()
+        copy(hilltop, solution.unknown)()
+        for sway in _FIRST_SWAYS:
+            with suppress(NotConverged):
+                if self._settles_by(sway, solution, mode):
+                    return True
+            copy(solution.unknown, hilltop)()
+            self._residual.evaluate(solution)
+            self._newton.linearise(solution)
+        return False
+
+    def _settles_by(self, sway: float, solution: Iterate, first: Mode) -> bool:
+        mode = first
+        for _ in range(_MOST_HILLTOPS):
+            self._leave_hilltop(solution, mode.shape, sway)
+            verdict, found = self._stability.examine(solution, may_balance=False)
+            if not found or abs(found.eigenvalue / first.eigenvalue - 1) < 1e-3:  # or back where it began
+                return verdict is Verdict.STABLE
+            mode = self._stability.with_side(solution, found)
+        return False
+
+    def _leave_hilltop(self, iterate: Iterate, shape: Array, sway: float) -> None:
+        """By a motion of that shape, of that share of the body's thickness. The tangent must be in place."""
+        model = self._model
+        moved = model.backend.download(shape)[: model.layout.velocity.size]
+        largest = max(model.ranks.all_gather(float(np.abs(moved).max())))
+        heading = model.layout.zeros()
+        model.vectors.combine(
+            heading, sway * model.scales.thickness / (largest * iterate.factors.du_dx), shape
+        )()
+        square = self._product(iterate, heading, heading)
+        stiffness = self._stability.stiffness(heading) / square
+        velocity = model.layout.split(iterate.unknown)[0]
+        model.vectors.combine(velocity, 1.0, velocity, 1.0, heading)()
+        self._descend(iterate, Pace(-2 * stiffness, -stiffness * math.sqrt(square), stiffness), heading)
+
+    def _product(self, iterate: Iterate, motion: Array, other: Array) -> float:
+        """In the damping's own matrix."""
+        resistance = self._model.layout.zeros()
+        self._metric.apply(resistance, Form(of_damping=1), iterate, motion)
+        return self._residual.norms.plain.dot(other, resistance)
+
+    def _descend(
         self, iterate: Iterate, pace: Pace, heading: Array | None = None, jump: Array | None = None
     ) -> None:
         """`heading` is the body's last motion, if it has had one."""
         model, unknown, policy = self._model, iterate.unknown, self._newton.policy
-        combine, copy, square = model.vectors.combine, model.vectors.copy, self._stability.square
+        combine, copy = model.vectors.combine, model.vectors.copy
         start, base, move, last_move = (model.layout.zeros() for _ in range(4))
         scales = model.scales
         runaway = _RUNAWAY * model.mesh.size * math.sqrt(scales.shear_modulus.max() * scales.volume.sum())
@@ -91,7 +136,7 @@ class Descent:
                 self._newton.solve(replace(iterate, base=base, damping=pace.damping), attempt)
                 combine(move, 1.0, unknown, -1.0, start)()
                 # With too little damping a stage climbs back to the hilltop that the body has left.
-                if pace.stiffness < 0 and square(_DAMPING, iterate, move, last_move) < 0:
+                if pace.stiffness < 0 and self._product(iterate, move, last_move) < 0:
                     raise NotConverged("it turned back uphill")
             except NotConverged:
                 if (failures := failures + 1) == _MOST_FAILURES:
@@ -100,7 +145,7 @@ class Descent:
                 continue
             if not pace.damping:
                 return
-            distance = math.sqrt(max(square(_DAMPING, iterate, move), 1e-300))
+            distance = math.sqrt(max(self._product(iterate, move, move), 1e-300))
             if iterate.factors.du_dx * distance > runaway:
                 break
             copy(start, unknown)()

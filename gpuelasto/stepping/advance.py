@@ -38,12 +38,12 @@ class Advancer:
     """Each part of a split step is a whole step of the scheme, so it keeps its laws."""
 
     def __init__(self, solver: StepSolver) -> None:
-        self._solver, self._residual, self._system = solver, solver.residual, solver.residual.system
-        self._model, self._phases, layout = (
-            self._system.model,
-            self._residual.phases,
-            self._system.model.layout,
-        )
+        self._solver = solver
+        self._residual = solver.residual
+        self._system = solver.residual.system
+        self._model = self._system.model
+        self._phases = self._residual.phases
+        layout = self._model.layout
         self._begun, self.reached = (solver.new_state() for _ in range(2))
         self._reactions = Reactions(self._model, self._residual.projector.constraints)
         self.columns = [*self._reactions.columns, *self._system.columns]

@@ -19,7 +19,8 @@ class Splitting:
     def note_failure(self) -> None:
         if self.probation:
             self.patience = min(max(2 * self.patience, _LEAST_PATIENCE), _MOST_PATIENCE)
-        self.depth, self.easy_parts, self.probation = self.depth + 1, 0, 0
+        self.depth += 1
+        self.easy_parts = self.probation = 0
 
     def note_jump(self) -> None:
         """What made the parts short has passed, so they may grow at once."""
@@ -32,4 +33,6 @@ class Splitting:
             self.patience = _LEAST_PATIENCE
         self.probation = max(0, self.probation - 1)
         if self.depth and self.easy_parts >= self.patience and done % 0.5 ** (self.depth - 1) == 0:
-            self.depth, self.easy_parts, self.probation = self.depth - 1, 1, _PROBATION
+            self.depth -= 1
+            self.easy_parts = 1
+            self.probation = _PROBATION

@@ -65,7 +65,7 @@ class StepSolver:
 
     def solve(self, state: State, time: float, step: float, can_split: bool) -> Iterate:
         """Boldly from the extrapolated guess, and failing that cautiously from the last solution."""
-        iterate, copy = self.begin(state, time, step), self._model.vectors.copy
+        iterate = self.begin(state, time, step)
         is_repeat = self._to_repeat == (time, step)
         self._to_repeat = None
         if not is_repeat:
@@ -74,7 +74,7 @@ class StepSolver:
             jump = self.jump(state, time + step)
             self.newton.solve(iterate, Attempt(jump, can_split=can_split, is_repeat=is_repeat))
         except NotConverged:
-            copy(iterate.unknown, state.solved)()
+            self._model.vectors.copy(iterate.unknown, state.solved)()
             if self.overshoot.is_in(iterate) or not math.isfinite(self.residual.evaluate(iterate)):
                 self.stand_still(state)  # which inverts nothing
             self.newton.solve(
@@ -117,17 +117,14 @@ class StepSolver:
     def jump(self, state: State, end: float) -> Array | None:
         """What the constraints ask of the guess. If that is round-off it is added, and None returned."""
         projector, norms, iterate = self.residual.projector, self.residual.norms, self.integrator.iterate
-        constraints, combine, split = (
-            projector.constraints,
-            self._model.vectors.combine,
-            self._model.layout.split,
-        )
+        constraints = projector.constraints
+        combine = self._model.vectors.combine
         if not len(constraints.unknowns):
             return None
         if self._prescribed_time is None or constraints.moves and self._prescribed_time != end:
             projector.spread(self._prescribed, constraints.values(end))
             self._prescribed_time = end
-        lacking = split(self._lacking)[0]
+        lacking = self._model.layout.split(self._lacking)[0]
         self.integrator.unknown_for(lacking, state, self._prescribed)
         combine(lacking, 1.0, lacking, -1.0, iterate.unknown)()
         projector.held_part(self._jump, self._lacking)

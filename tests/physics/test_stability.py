@@ -8,6 +8,7 @@ from small_cases import CLAMP, STATIC, block, fault, history, mismatch, run, sai
 
 import gpuelasto as ge
 from gpuelasto.solvers.failures import NotConverged
+from gpuelasto.solvers.stability import _Search
 
 
 def elastica(load, length=20):
@@ -70,7 +71,7 @@ def test_a_state_that_cannot_be_left_is_called_unstable(monkeypatch, tmp_path, c
     def fail(*_):
         raise NotConverged("the body came to no rest")
 
-    monkeypatch.setattr("gpuelasto.solvers.descent.Descent.leave_hilltop", fail)
+    monkeypatch.setattr("gpuelasto.solvers.descent.Descent._descend", fail)
     case = strut(0.0, time={"step": 0.35, "end": 1.05})
     run(case, output=tmp_path, steps=2)
     result = run(case, output=tmp_path, resume=True)
@@ -164,7 +165,9 @@ def test_a_search_that_fails_does_not_count_as_stable(monkeypatch):
 
 
 def test_a_search_that_misses_what_the_pivots_count_does_not_either(monkeypatch):
-    monkeypatch.setattr("gpuelasto.solvers.stability.Stability._search", lambda *_: ([], True))
+    monkeypatch.setattr(
+        "gpuelasto.solvers.stability.Stability._search", lambda *_: _Search(None, False, True)
+    )
     assert said(run(strut(0.0, **{"solver.linear": "direct"})), "could not be shown to be stable")
 
 
