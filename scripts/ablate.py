@@ -68,7 +68,7 @@ HEURISTICS: dict[str, dict[str, Any]] = {
     "patient splitting": {_STEPPING + "splitting._MOST_PATIENCE": 3},
     "turning the factors": {_SOLVERS + "factorised.FactorisedPreconditioner.refresh": lambda *_: None},
     "watching the pace": {"gpuelasto.linalg.fgmres.Fgmres.solve": _solve_to_the_end},
-    "tuning the smoother": {_SOLVERS + "thresholds.TUNING_COST": math.inf},
+    "tuning the smoother": {_SOLVERS + "staleness.TUNING_COST": math.inf},
 }
 
 PHASES = {

@@ -6,14 +6,13 @@ each iteration lowers the exponent by only 1. So no trial may raise the stress a
 
 from dataclasses import replace
 
-from ..fem.integrals import Integrals
 from ..fem.iterate import Iterate
 from ..fem.model import Model
-from ..fem.terms.elasticity import motion
+from ..fem.stress_rise import StressRise
 from .line_search import Line, Safeguard, Step
 
 _MOST_RISE = 8.0  # of a point's stress plus its material's shear modulus
-_MOST_HALVINGS = 40
+_MOST_HALVINGS = 40  # they cost no residual, and the tangent may be many decades too soft
 
 
 class Overshoot(Safeguard):
@@ -21,25 +20,11 @@ class Overshoot(Safeguard):
 
     def __init__(self, model: Model) -> None:
         self.is_possible = any(material.is_steep for material in model.materials)
-        self._rise = integrals = Integrals(model)
-        for sweep in integrals.sweeps:
-            if (block := sweep.block).material.is_steep:
-                sweep.launch(
-                    block.material_program("fem/terms/elasticity_energy.cu"),
-                    "stress_rise",
-                    constants=block.material.constants,
-                    directions=block.directions,
-                    reach=2.0 if model.kernel_scheme.startswith("ENERGY_MOMENTUM") else 1.0,
-                    **motion(sweep, integrals.inputs),
-                    has_earlier=integrals.inputs.has_earlier,
-                    earlier=sweep.gradient(integrals.inputs.earlier),
-                    batches=block.count,
-                    totals=integrals.table(block.count, (), least=["-rise"]),
-                )
+        self._rise = StressRise(model)
 
     def is_in(self, iterate: Iterate) -> bool:
         """Against its `earlier`, or if it has none, against its base displacement."""
-        return self.is_possible and -self._rise(iterate)["-rise"] > _MOST_RISE
+        return self.is_possible and self._rise(iterate) > _MOST_RISE
 
     def step(self, line: Line, norm: float) -> Step | None:
         if line.norm_at(1.0) < norm or not self.is_in(line.iterate):

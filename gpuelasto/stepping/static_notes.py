@@ -12,8 +12,8 @@ class StaticNotes:
 
     def detour(self, key: str) -> None:
         self._notes["path"] = (
-            f"Within a step, {key} takes a way far from the straight one, so the equilibrium may be on another "
-            "branch than that way leads to. Use a shorter time.step, or a larger solver.max_splits."
+            f"Within a step, {key} takes a way far from the straight one, so the equilibrium may be on "
+            "another branch than that way leads to. Use a shorter time.step, or a larger solver.max_splits."
         )
 
     def buckled(self, is_favoured: bool) -> None:
@@ -49,7 +49,8 @@ _VERDICTS = {
     ),
     Verdict.BALANCED: (
         "balanced",
-        "The body rests on too few points to be stable, and is left so balanced. A ball on a coarse mesh may. "
-        "Another body would roll or tip over, which a dynamic scheme would show.",
+        "The body rests on too few points to be stable, and is left so balanced. "
+        "A ball on a coarse mesh may. Another body would roll or tip over, "
+        "which a dynamic scheme would show.",
     ),
 }
