@@ -25,6 +25,7 @@ _FLAGS = [
     "-ffp-contract=fast",
     "-fno-math-errno",
     "-fno-signed-zeros",  # lets a sum that starts at 0 drop its first addition
+    "-fno-exceptions",  # nothing throws, and the code for it is slow to compile
     "-fPIC",
     "-shared",
     "-pthread",

@@ -1,7 +1,11 @@
 // The CPU's side of target.cuh, in the vector extensions that GCC and Clang share.
 
 #define KERNEL(name, ...) static inline __attribute__((always_inline)) void name(const int BLOCK, __VA_ARGS__)
+#if HOST_LANES > 1
 #define DEVICE inline __attribute__((always_inline))
+#else
+#define DEVICE inline  // One lane serves only for checks, and inlining it all would take longer than they run.
+#endif
 #define CONSTEXPR constexpr
 #define SHARED alignas(64)
 #define BARRIER
