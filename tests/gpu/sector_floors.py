@@ -98,6 +98,14 @@ FLOORS = {
     ),
 }
 
+# A block has five elements of 5³ points, and a request takes one item in a plane of points. The ends of
+# the elements and of the four warps cut those 125 numbers into eight runs. A point has at least 27 items.
+# Each element's 64 nodes are gathered one component at a time.
+PLANES = Access(125 * FLOAT, 125 * FLOAT + 8 * (SECTOR - FLOAT))
+FLOORS_AT_DEGREE_TWO = FLOORS | {
+    "packed_product": Floor(use(*5 * 27 * [PLANES], *5 * 64 * 3 * [LONE_DOUBLE]), LONG_RUNS),
+}
+
 # A quadratic tetrahedron has 10 nodes and 14 points, and its nodes follow no lattice.
 # To integrate, a warp reads the table for four functions, and the point data of eight cells or more.
 INTEGRATION = Floor(use(*4 * [LONE_DOUBLE], run(8, DOUBLE)), use(run(32, DOUBLE)))

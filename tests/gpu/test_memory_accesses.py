@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sector_floors import FLOORS, FLOORS_ON_CELLS, UNCOALESCED, USUAL, shortfalls
+from sector_floors import FLOORS, FLOORS_AT_DEGREE_TWO, FLOORS_ON_CELLS, UNCOALESCED, USUAL, shortfalls
 from virtual_gpu.tracing import by_kernel, tracing
 
 from gpuelasto import load_case
@@ -33,15 +33,17 @@ KERNEL(add_up, int workers, In<double> x, Out<double> y) {
 }
 KERNEL(collide, In<double> x, Out<double> y) { ONE_THREAD accumulate(y, *x); }
 """
-# For each trial case: its floors, and kernels that it is here to trace.
+# For each trial case and degree: its floors, and kernels that it is here to trace.
 MATRIX_FREE = {"pack_stiffness", "packed_product", "node_sums"}
+WITH_TILES = MATRIX_FREE | {"mode_product", "element_matrix", "sparse_matrix_product"}
 TRIALS = {
-    0: (FLOORS, MATRIX_FREE | {"mode_product", "element_matrix", "sparse_matrix_product"}),
-    1: (FLOORS, {"element_matrix", "solve_element_blocks", "surface_tangent", "support_tangent"}),
-    2: (FLOORS, {"element_matrix", "dense_products"}),
-    3: (FLOORS_ON_CELLS, {"cell_matrices", "add_cell_rows", "jacobi_step"}),
-    5: (FLOORS, MATRIX_FREE | {"pack_quotient", "point_unweighting"}),
-    6: (FLOORS_ON_CELLS, MATRIX_FREE | {"point_diagonal"}),
+    (0, 1): (FLOORS, WITH_TILES),
+    (0, 2): (FLOORS_AT_DEGREE_TWO, WITH_TILES),
+    (1, 1): (FLOORS, {"element_matrix", "solve_element_blocks", "surface_tangent", "support_tangent"}),
+    (2, 1): (FLOORS, {"element_matrix", "dense_products"}),
+    (3, 1): (FLOORS_ON_CELLS, {"cell_matrices", "add_cell_rows", "jacobi_step"}),
+    (5, 2): (FLOORS_AT_DEGREE_TWO, MATRIX_FREE | {"pack_quotient", "point_unweighting"}),
+    (6, 1): (FLOORS_ON_CELLS, MATRIX_FREE | {"point_diagonal"}),
 }
 # The small dense problem of GMRES has some hundred numbers, and its rotations can only be taken in turn.
 SMALL = {"krylov_totals", "krylov_rotate", "krylov_weights"}
@@ -95,7 +97,7 @@ def test_the_tracer_finds_faults(trace_specimen, backend):
 def test_a_kernel_that_coalesces_nothing_falls_short_of_every_floor(trace_specimen):
     counts = trace_specimen("scattered")
     assert (counts.request_use, counts.phase_use) == (UNCOALESCED, UNCOALESCED)
-    for floor in (USUAL, *FLOORS.values(), *FLOORS_ON_CELLS.values()):
+    for floor in (USUAL, *FLOORS.values(), *FLOORS_AT_DEGREE_TWO.values(), *FLOORS_ON_CELLS.values()):
         checked = {measure for measure, least in floor._asdict().items() if least is not None}
         assert shortfalls(counts, floor).keys() == checked
 
@@ -146,18 +148,13 @@ def test_a_face_kernel_falls_short_if_its_table_is_scattered(backend, monkeypatc
 
 @pytest.mark.parametrize(
     ("number", "degree"),
-    [
-        (0, 1),
-        (1, 1),
-        (3, 1),
-        *(pytest.param(*p, marks=pytest.mark.slow) for p in [(2, 1), (6, 1), (0, 2), (5, 2)]),
-    ],
+    [pytest.param(*trial, marks=[] if trial == (0, 1) else pytest.mark.heavy) for trial in TRIALS],
 )
 def test_kernels_are_free_of_races_and_share_their_work_and_their_sectors(backend, number, degree):
     with tracing(backend, most=4) as trace:
         exercise(backend, trial_cases()[number].updated({"mesh.degree": degree}))
     kernels = by_kernel(trace)
-    floors, wanted = TRIALS[number]
+    floors, wanted = TRIALS[number, degree]
     assert wanted | {"sparse_product", "point_flux"} <= kernels.keys()
     below = {}
     for name, counts in kernels.items():
