@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 import virtual_gpu
 
@@ -7,6 +9,13 @@ from gpuelasto.backend import open_backend
 def pytest_collection_modifyitems(items):
     """The longest tests first, so that no worker is left with them at the end."""
     items.sort(key=lambda item: item.path.name != "test_documented_commands.py")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def older_objects_set_aside():
+    """Each run ends by collecting garbage. To search all that the tests import would outlast most runs."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

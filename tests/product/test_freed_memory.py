@@ -14,6 +14,7 @@ CRUSHED = "constraint[1].uz=-3 if t > 0.15 else 0", "solver.max_splits=0"
 
 @pytest.fixture(autouse=True)
 def no_collector():
+    gc.unfreeze()  # what conftest.py has set aside, as a user's program would not
     gc.disable()
     yield
     gc.enable()
