@@ -47,6 +47,7 @@ def run_commands(page, folder):
     ]
 
 
+@pytest.mark.heavy
 def test_the_readme_runs_the_bushing_and_the_column_which_conserves_to_round_off(tmp_path):
     run_commands("README.md", tmp_path)
     bushing = read_history(tmp_path / "out/history.csv")
@@ -62,6 +63,7 @@ def test_the_readme_runs_the_bushing_and_the_column_which_conserves_to_round_off
     assert Image.open(tmp_path / "column.gif").n_frames > 10 and (tmp_path / "column/history.png").exists()
 
 
+@pytest.mark.heavy
 def test_the_tutorial_from_a_step_file(tmp_path):
     pytest.importorskip("gmsh", reason="STEP needs the extra `cad`")
     page = "docs/tutorial.md"
@@ -75,6 +77,7 @@ def test_the_tutorial_from_a_step_file(tmp_path):
     assert list(map(float, found)) == pytest.approx(list(map(float, stated)), rel=0.01)
 
 
+@pytest.mark.heavy
 def test_the_tutorial_on_nurbs(tmp_path):
     page = "docs/tutorial-nurbs.md"
     (tmp_path / "elbow.txt").write_text(blocks(page, "text")[0])
@@ -105,6 +108,7 @@ print(respond(open_backend("cpu", 1), material, np.diag([3, -0.5, -0.5])[None]).
     assert energy == pytest.approx(2 * (np.e - 1), rel=1e-13)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("form", ["wheel", "sdist", "git"])
 def test_an_installed_copy_runs_outside_the_checkout(tmp_path, form):
     if form == "git":

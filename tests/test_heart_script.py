@@ -18,6 +18,7 @@ def percentages(folder, *arguments):
     return [float(each) for each in re.findall(r"([\d.]+)%", done.stdout)]
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("problem", "quantities"),
     [("beam", 2), *(pytest.param(name, 3, marks=pytest.mark.slow) for name in ("inflation", "contraction"))],

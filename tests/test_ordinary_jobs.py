@@ -40,6 +40,7 @@ SLICE = [
 RUBBER = Solid({"model": "neo-hookean", "mu": 1.0}, 1.0)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("name", SLICE)
 def test_a_job_finishes_converges_and_says_nothing_false(name):
     verdict = examine(JOBS[name])
@@ -62,6 +63,7 @@ def test_a_material_that_is_slightly_wrong_is_caught(tmp_path):
     assert list(faults(wrong, [run_on_mesh(wrong, 0, tmp_path)])) == ["converge"]
 
 
+@pytest.mark.heavy
 def test_false_buckling_is_caught(tmp_path, monkeypatch):
     """With no volume penalty the elements buckle where the solid does not."""
     posed = pose(Job("block-squeezed-in-plane-strain", "splines-1", "neo-hookean", "static", False, False))
@@ -105,6 +107,7 @@ def test_the_criteria(errors, last, missed):
     assert list(faults(posed, runs)) == missed
 
 
+@pytest.mark.heavy
 def test_a_sweep_goes_on_from_its_file_and_retries_only_on_request(tmp_path, capsys):
     path = tmp_path / "verdicts.json"
     arguments = [PULLED, "--results", str(path)]

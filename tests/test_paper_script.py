@@ -11,6 +11,7 @@ from PIL import Image
 SCRIPT = Path(__file__).parents[1] / "scripts" / "paper.py"
 
 
+@pytest.mark.heavy
 def test_the_enhancement_is_second_order_until_round_off_takes_over(tmp_path: Path) -> None:
     command = [sys.executable, SCRIPT, "limit", "--quick", "--figures", tmp_path]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

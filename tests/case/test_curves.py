@@ -125,6 +125,7 @@ def test_a_measured_force_gives_its_impulse_across_a_resume(case_file):
         ge.run(case_file, folder, resume=True, **options)
 
 
+@pytest.mark.heavy
 def test_a_pressure_that_is_a_curve_of_the_current_position():
     """A neo-Hookean cube under a pressure p is squeezed to the height z at which p = 1/z - z^2."""
     spring = {"points": [[0.5, 0], [0.7, 0.1], [0.9, 2 * (1 / 0.8 - 0.8**2) - 0.1], [1, 1.2]]}

@@ -36,7 +36,9 @@ def assert_alike(found, expected):
 
 
 @needs_mpiexec
-@pytest.mark.parametrize(("ranks", "linear"), [(2, "amg"), (3, "direct")])
+@pytest.mark.parametrize(
+    ("ranks", "linear"), [(2, "amg"), pytest.param(3, "direct", marks=pytest.mark.heavy)]
+)
 def test_ranks_resume_a_run_and_agree_with_one(case, tmp_path, ranks, linear):
     case, folder = case.updated({"solver.linear": linear}), tmp_path / "out"
     alone = ge.run(case, backend="cpu", threads=1)

@@ -38,6 +38,7 @@ def on_cells(tmp_path):
     return case
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("linear", ["amg", "direct"])
 def test_the_bushing_matches_its_history(linear):
     steps = 4 if linear == "amg" else 1
@@ -45,6 +46,7 @@ def test_the_bushing_matches_its_history(linear):
     assert worst_difference("parts/bushing", rows, steps) < 2e-4
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("linear", ["amg", "direct"])
 def test_the_column_matches_its_history_and_conserves(linear):
     rows = history(reference_case("parts/column", solver__linear=linear))
@@ -53,6 +55,7 @@ def test_the_column_matches_its_history_and_conserves(linear):
     assert max(drift(vector(rows, "L")), drift(vector(rows, "J"))) < 1e-13 * rows["Jz"][0]
 
 
+@pytest.mark.heavy
 def test_the_column_keeps_its_volume():
     rows = history(reference_case("parts/column", scheme={"name": "energy-momentum-volume"}), steps=5)
     assert drift(rows["volume"]) < 1e-13 * rows["volume"][0] and imbalance(rows) < 1e-13
@@ -99,6 +102,7 @@ def inflated_tube(radius):
     return radius * (squares**0.5 - 1), radial, -radial - (squares + 1 - 2 / squares) / 3
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("kind", KINDS[:3])
 def test_the_thick_tube_converges_on_curved_cells(on_cells, kind):
     """The displacement at third order and the pressure at second, in the mean square over the nodes."""
@@ -122,6 +126,7 @@ def test_the_thick_tube_converges_on_curved_cells(on_cells, kind):
     assert (orders(errors)[0] > [2.7, 1.8]).all() and max(errors[1]) < 2e-3, errors
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_scheme_solves_alike_by_multigrid_and_by_factors(on_cells, scheme):
     case = on_cells(
@@ -167,6 +172,7 @@ def five_tetrahedra():
     return replace(cube, cells=[Cells(corners, np.arange(1, 6))], regions=[])
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("linear", ["amg", "direct"])
 @pytest.mark.parametrize("scheme", ["energy-momentum", "static"])
 def test_a_pressure_that_no_motion_sees_follows_its_neighbours(on_cells, scheme, linear):

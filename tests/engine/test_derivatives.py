@@ -132,6 +132,7 @@ def test_each_schemes_tangent(cpu, scheme):
     assert tangent_error(cpu, 1, material=[NEO_HOOKEAN], scheme=scheme) < 1e-8
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("scheme", ["energy-momentum", "generalized-alpha", "static"])
 def test_the_tangent_of_the_penalty_on_the_bulk_law_with_an_active_stress(cpu, scheme):
     """The bulk modulus is so low that the penalty's modulus is levelling off."""
@@ -177,6 +178,7 @@ def test_the_tangent_of_a_cavity_with_two_rims(cpu, scheme):
     assert error < 1e-8
 
 
+@pytest.mark.heavy
 def test_the_conventional_tensor_is_right_only_without_stress(cpu):
     errors = [
         tangent_error(cpu, size, material=[ogden(1.3)], solver={"elasticity_tensor": "conventional"})
@@ -193,6 +195,7 @@ def test_the_tangent_of_active_stress_and_viscosity(cpu, scheme):
     assert tangent_error(cpu, 1, material=[NEO_HOOKEAN | MUSCLE], scheme={"name": scheme}) < 1e-8
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "constants",
     [
@@ -208,6 +211,7 @@ def test_the_tangent_of_each_fibred_material(cpu, constants):
     assert tangent_error(cpu, 0.3, material=[{"density": 1} | constants | MUSCLE]) < 1e-8
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("amplitude", [0, 1])
 @pytest.mark.parametrize("scheme", ["energy-momentum", "generalized-alpha", "static"])
 def test_the_tangent_of_prony_branches(cpu, scheme, amplitude):

@@ -14,6 +14,7 @@ def after_a_step(backend, name, **changes):
     return stepper
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("name", "changes", "measured"),
     [
@@ -41,6 +42,7 @@ def test_the_iterations_stay_level_as_the_mount_is_sheared(cpu):
     assert counts[-1] < 1.4 * counts[0] and stepper.linear.strategy.matrix_free
 
 
+@pytest.mark.heavy
 def test_the_iterations_stay_level_as_the_ventricle_contracts(cpu):
     """Its smoother's spectrum grows in a few cells. The counts include the test of stability."""
     stepper = after_a_step(cpu, "parts/ventricle", solver__linear="amg")
@@ -48,6 +50,7 @@ def test_the_iterations_stay_level_as_the_ventricle_contracts(cpu):
     assert max(counts) < 2 * counts[0] and stepper.linear.strategy.iterates_in_single
 
 
+@pytest.mark.heavy
 def test_auto_factorises_where_grad_div_is_large(cpu):
     stepper = after_a_step(cpu, "propeller", scheme__grad_div=5000)
     assert stepper.linear.strategy.factorise and solve_for_noise(stepper).iterations < 10

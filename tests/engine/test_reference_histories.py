@@ -17,6 +17,7 @@ def test_columns_match_with_multigrid(name):
     assert worst_difference(name, history_of(reference_case(name, solver__linear="amg"))) < 1e-7
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("name", "linear", "steps"),
     [

@@ -75,6 +75,7 @@ def one_of_each_file(of_trials):
     return chosen.values()
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("architecture", slow_except(ARCHITECTURES, 75, 80, 90, 100, 120))
 def test_every_kernel_compiles_and_fits(one_of_each_file, architecture):
     for source in one_of_each_file:
@@ -84,6 +85,7 @@ def test_every_kernel_compiles_and_fits(one_of_each_file, architecture):
         )
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("name", "architecture"),
     [
@@ -115,6 +117,7 @@ def test_a_steps_kernels_do_not_spill_and_fill_a_quarter_of_the_gpu(
             assert_runs_well(source, architecture)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("architecture", slow_except([80, 86, 89, 90], 89))
 def test_every_variant_of_the_matrix_free_and_the_cells_kernels_runs_well(of_trials, architecture):
     names = ("packed_product", "pack_tangent", "node_sums", "cell_matrix", "cell_rows", "cell_interpolate")
@@ -142,6 +145,7 @@ def test_the_matrix_free_product_runs_well_at_every_degree_and_quadrature(gpu_de
             assert_runs_well(hardest_product(points, functions, functions - elevation), architecture)
 
 
+@pytest.mark.heavy
 def test_kernels_on_single_entries_do_no_arithmetic_in_double_precision(one_of_each_file):
     from cupy.cuda import nvrtc
 

@@ -38,6 +38,7 @@ def kernels_of_the_solver():
     }
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("reverse", [False, True])
 def test_every_kernel_and_whole_steps_agree_with_the_cpu(cpu, gpu, gpu_device, reverse):
     gpu_device.reverse = reverse

@@ -79,6 +79,7 @@ def test_without_cupy_the_driver_tells_whether_there_is_a_gpu(monkeypatch, statu
     assert ["needs CuPy" in note for note in open_backend("auto").notes] == [True] * is_noted
 
 
+@pytest.mark.heavy
 def test_bench_fits_a_small_card(gpu_device, monkeypatch):
     if not gpu_device.is_virtual:
         pytest.skip("a real card cannot be made smaller")

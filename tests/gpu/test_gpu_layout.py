@@ -56,11 +56,13 @@ def assert_same_tangent(cpu, one_lane, case, make_tangent):
         assert abs(found - expected).max() < 2e-6 * abs(expected).max()
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("number", "make_tangent"), [(1, in_single), (3, in_single), (5, MatrixFreeTangent)])
 def test_the_tangent_is_the_cpus(cpu, one_lane, number, make_tangent):
     assert_same_tangent(cpu, one_lane, trial_cases()[number], make_tangent)
 
 
+@pytest.mark.heavy
 def test_cells_take_their_points_in_several_passes_and_themselves_in_several_chunks(
     cpu, one_lane, monkeypatch
 ):

@@ -146,10 +146,8 @@ def test_a_face_kernel_falls_short_if_its_table_is_scattered(backend, monkeypatc
     assert found.keys() == ({"phase_use"} if is_scattered else set())
 
 
-@pytest.mark.parametrize(
-    ("number", "degree"),
-    [pytest.param(*trial, marks=[] if trial == (0, 1) else pytest.mark.heavy) for trial in TRIALS],
-)
+@pytest.mark.heavy
+@pytest.mark.parametrize(("number", "degree"), TRIALS)
 def test_kernels_are_free_of_races_and_share_their_work_and_their_sectors(backend, number, degree):
     with tracing(backend, most=4) as trace:
         exercise(backend, trial_cases()[number].updated({"mesh.degree": degree}))
@@ -167,6 +165,7 @@ def test_kernels_are_free_of_races_and_share_their_work_and_their_sectors(backen
     assert not below
 
 
+@pytest.mark.heavy
 def test_lids_and_cells_that_repeat_a_pressure_unknown_are_free_of_races(backend):
     rubber = {"model": "neo-hookean", "density": 1}
     materials = [rubber | {"mu": 10, "regions": ["muscle"]}, rubber | {"mu": 1, "regions": ["specks"]}]

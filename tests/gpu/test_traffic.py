@@ -28,6 +28,7 @@ def counts(device):
     )
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("name", "changes", "most_waits"),
     [("column", {"mesh__subdivisions": [6, 6, 22]}, 18), ("parts/bushing", {}, 30)],
@@ -68,6 +69,7 @@ def test_without_graphs_a_run_gives_the_same_bits_and_a_warning(device, monkeypa
     assert caplog.text.count("could not capture") == str(plain.info["notes"]).count("could not capture") == 1
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("fields", [{}, {"output__fields": ["von_mises"]}])
 def test_a_frame_moves_little_more_than_it_takes_on_disk(device, tmp_path, fields):
     moved, stored = [], []

@@ -12,7 +12,9 @@ import gpuelasto as ge
 pytestmark = needs_mpiexec
 
 
-@pytest.mark.parametrize("backend", ["cpu", pytest.param("cuda", marks=pytest.mark.xdist_group("gpu"))])
+@pytest.mark.parametrize(
+    "backend", ["cpu", pytest.param("cuda", marks=[pytest.mark.heavy, pytest.mark.xdist_group("gpu")])]
+)
 def test_ranks_stiffen_a_contact_as_one_does(tmp_path, backend):
     alone = ge.run(FAULTS / "soft-piston.toml", backend="cpu", threads=1).history
     run_on(2, "soft-piston", tmp_path, "--steps", "1", backend=backend, cases=FAULTS)

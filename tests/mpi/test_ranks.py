@@ -49,8 +49,8 @@ def run_on(ranks, name, folder, *options, backend="cpu", cases=CASES):
     ("name", "ranks", "steps", "linear"),
     [
         ("column", 3, 3, "auto"),
-        ("propeller", 2, 2, "auto"),
-        ("cantilever", 2, 1, "amg"),
+        pytest.param("propeller", 2, 2, "auto", marks=pytest.mark.heavy),
+        pytest.param("cantilever", 2, 1, "amg", marks=pytest.mark.heavy),
         pytest.param("propeller", 3, 2, "amg", marks=pytest.mark.slow),
         *(
             pytest.param(name, ranks, None, "auto", marks=pytest.mark.slow)
@@ -85,7 +85,11 @@ def test_ranks_agree_with_one_on_a_pressure_that_jumps(tmp_path, linear):
 
 @pytest.mark.parametrize(
     ("backend", "linear"),
-    [("cpu", "direct"), ("cpu", "amg"), pytest.param("cuda", "auto", marks=pytest.mark.xdist_group("gpu"))],
+    [
+        ("cpu", "direct"),
+        ("cpu", "amg"),
+        pytest.param("cuda", "auto", marks=[pytest.mark.heavy, pytest.mark.xdist_group("gpu")]),
+    ],
 )
 def test_rollers_points_supports_cavities_and_contact_work_on_ranks_and_resume(tmp_path, backend, linear):
     cases, choice = TESTS / "mpi", f"solver.linear={linear}"
@@ -110,6 +114,7 @@ def test_rollers_points_supports_cavities_and_contact_work_on_ranks_and_resume(t
     assert abs(shared["energy_error"]).max() < 1e-12 * shared["work"][-1]
 
 
+@pytest.mark.heavy
 def test_a_shared_factorisation_matches_lapack_and_no_rank_holds_it_all():
     command = [MPIEXEC, "-n", "5", sys.executable, TESTS / "mpi" / "shared_factorisation.py"]
     found = json.loads(subprocess.check_output(command, timeout=300))
@@ -135,6 +140,7 @@ def test_ranks_resume_bit_for_bit(tmp_path, name):
     assert [column for column in unbroken if (resumed[column] != unbroken[column]).any()] == ["seconds"]
 
 
+@pytest.mark.heavy
 def test_ranks_need_about_as_many_iterations_as_one(tmp_path):
     options = ["--steps", "1", "--set", "mesh.subdivisions=[5,5,20]"]
     one, four = (run_on(ranks, "column", tmp_path / str(ranks), *options) for ranks in (1, 4))
@@ -144,7 +150,11 @@ def test_ranks_need_about_as_many_iterations_as_one(tmp_path):
 @pytest.mark.xdist_group("gpu")
 @pytest.mark.parametrize(
     ("cuda_aware", "linear"),
-    [("0", "direct"), ("1", "amg"), pytest.param("0", "amg", marks=pytest.mark.slow)],
+    [
+        pytest.param("0", "direct", marks=pytest.mark.heavy),
+        ("1", "amg"),
+        pytest.param("0", "amg", marks=pytest.mark.slow),
+    ],
 )
 def test_two_ranks_on_the_cuda_back_end_match_the_reference(
     tmp_path, monkeypatch, gpu_device, cuda_aware, linear
@@ -158,6 +168,7 @@ def test_two_ranks_on_the_cuda_back_end_match_the_reference(
     assert abs(history["energy_error"]).max() < 1e-13 * history["hamiltonian"].max()
 
 
+@pytest.mark.heavy
 @pytest.mark.xdist_group("gpu")
 def test_ranks_on_one_gpu_share_its_memory():
     script = """
@@ -176,6 +187,7 @@ print(list(ranks.in_turn(_room(gpu, ranks))) or "", end="")
     assert json.loads(printed) == [300, 300, 600]
 
 
+@pytest.mark.heavy
 def test_fibres_and_prony_branches_survive_a_change_of_rank_count(tmp_path):
     def run_on_one(*folder, **options):
         return ge.run(TESTS / "mpi/muscle.toml", *folder, backend="cpu", threads=1, **options)
@@ -242,6 +254,7 @@ assert all(np.array_equal(*pair) for pair in zip(found, expected, strict=True))
     )
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("backend", "ranks"), [("cpu", 3), pytest.param("cuda", 2, marks=pytest.mark.xdist_group("gpu"))]
 )
@@ -254,6 +267,7 @@ def test_lids_follow_rims_that_lie_on_other_ranks(tmp_path, backend, ranks):
     assert abs(shared["energy_error"]).max() < 1e-12 * shared["hamiltonian"][0]
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("backend", "ranks", "linear"),
     [

@@ -148,6 +148,7 @@ def test_a_static_pulse_leaves_its_memory():
     assert history(case)["grip_fz"][1] == pytest.approx(exact, rel=2e-3)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("scheme", ["energy-momentum", "generalized-alpha"])
 def test_a_run_that_is_extended_in_the_middle_of_a_pulse_is_the_unbroken_one(tmp_path, scheme):
     case = pushed("exp(-((t - 0.205)/0.01)^2)", scheme={"name": scheme}, time={"step": 0.1, "end": 0.4})

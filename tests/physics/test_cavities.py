@@ -52,6 +52,7 @@ def exact_pressure(ratio, rate=0.0, acceleration=0.0):
     return outer - inner + acceleration / 3 * (1 / a - 1 / b) - (rate / 3) ** 2 / 2 * (a**-4 - b**-4)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("linear", ["direct", "amg"])
 def test_a_balloon_follows_the_exact_pressure_over_its_peak(linear):
     case = balloon(
@@ -71,6 +72,7 @@ def test_a_named_pressure_reports_the_volume_that_it_makes():
     assert mismatch(exact_pressure(rows["air_volume"] / rows["air_volume"][0]), 0.2 * rows["time"]) < 1e-4
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("scheme", "share"), [("energy-momentum", 1 / 2), ("generalized-alpha", 2 / 3)])
 def test_the_dynamic_pressure_is_of_second_order(scheme, share):
     errors = []
@@ -177,6 +179,7 @@ def test_two_balloons_past_their_peak_are_stable_only_if_each_has_its_own_air(tm
     assert difference > 0.3 if is_joined else difference < 1e-9
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("scheme", ["energy-momentum", "static"])
 def test_a_run_resumes_bit_for_bit_and_another_starts_from_it(tmp_path, scheme):
     case = block(load=[DIMPLE | {"volume_ratio": "1 + t*t"}], constraint=[CLAMP], scheme={"name": scheme})

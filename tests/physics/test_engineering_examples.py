@@ -13,6 +13,7 @@ def first_steps(name):
     return history(ge.load_case(name).updated({"output.every": 0}), steps=2)
 
 
+@pytest.mark.heavy
 def test_the_tube_starts_to_swell_as_lame_says():
     rows, inner, outer = first_steps("inflating-tube"), 10, 12
     pressure = 0.062 * rows["time"][1]
@@ -21,6 +22,7 @@ def test_the_tube_starts_to_swell_as_lame_says():
     assert 2 * rows["middle_ux"][1] - rows["middle_ux"][2] / 2 == pytest.approx(swelling, rel=0.02)
 
 
+@pytest.mark.heavy
 def test_the_mount_has_the_stiffness_of_shear_and_bending_in_series():
     rows, radius, height = first_steps("rubber-mount"), 25, 25
     stiffness = SHEAR_MODULUS * np.pi * radius**2 / height / (1 + height**2 / (9 * radius**2))
@@ -28,6 +30,7 @@ def test_the_mount_has_the_stiffness_of_shear_and_bending_in_series():
     assert rows["work"][1] == pytest.approx(rows["potential"][1], rel=1e-3)
 
 
+@pytest.mark.heavy
 def test_the_ventricle_tenses_at_a_fixed_volume_and_keeps_its_energy_balance():
     rows = history(ge.load_case("ventricle").updated({"output.every": 0}), steps=21)
     at_rest = np.pi * 18**2 * (2 * 60 / 3 + 15 - 15**3 / (3 * 60**2))

@@ -15,6 +15,7 @@ from verification_runs import (
 NO_PENALTY = {"name": "static", "volume_penalty": 0}
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("degree", [1, 2])
 def test_a_thick_tube_converges_at_the_order_of_its_spaces(degree):
     errors = np.array([inflation_errors(2, subdivisions, degree) for subdivisions in (4, 8)])
@@ -30,12 +31,14 @@ def test_a_thick_sphere_with_collapsed_poles():
     assert (fine < coarse / 2).all()
 
 
+@pytest.mark.heavy
 def test_the_torque_and_axial_force_of_a_twisted_cylinder():
     coarse, fine = (np.array(torsion_errors(subdivisions)) for subdivisions in (1, 2))
     assert max(torsion_errors(1, NO_PENALTY)) < 1e-4
     assert (fine < coarse / 2).all()
 
 
+@pytest.mark.heavy
 def test_the_large_radial_oscillation_of_a_tube():
     (coarse, _, _), (fine, imbalance, swing) = oscillation_errors(1, 25), oscillation_errors(2, 100)
     assert swing > 0.7
@@ -43,6 +46,7 @@ def test_the_large_radial_oscillation_of_a_tube():
     assert imbalance < 1e-13
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("driven_by", ["load", "constraint"])
 @pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
 def test_displacement_and_velocity_are_of_second_order_in_time(scheme, driven_by):

@@ -38,6 +38,7 @@ def test_ten_facets_are_said_to_lock():
     assert warning.startswith("constraint[1].un: the rollers lock where their faces meet at 36°")
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "options", [{"facets": 12}, {"facets": 12, "start": 0.1}, {"facets": 10, "order": 2}]
 )

@@ -59,6 +59,7 @@ def test_a_block_in_plane_strain_stays_uniform_down_to_a_stretch_of_0_6(kind, tm
     assert result.history["top_fz"][-1] == pytest.approx(0.1 * (0.6 - 0.6**-3), rel=1e-9)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "material",
     [
@@ -71,6 +72,7 @@ def test_so_does_a_block_that_gives_relaxes_or_stiffens(material):
     assert_stayed_uniform(run(squeezed_slab(0.6, 5, material=[material])))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("half_width", [0.1, 0.25])
 def test_a_slab_bends_at_its_exact_stretch(half_width):
     def exact(stretch):
@@ -94,6 +96,7 @@ def test_the_beam_of_the_heart_benchmark_is_not_too_soft():
     assert history(fault("soft-beam"))["tip_uz"][-1] == pytest.approx(3.169, rel=0.005)
 
 
+@pytest.mark.heavy
 def test_a_cube_is_squashed_against_a_rough_platen_without_buckling():
     result = run(fault("squashed-cube"))
     assert not said(result, "buckled") and not said(result, "snapped")
@@ -111,6 +114,7 @@ def test_the_default_leaves_a_foam_as_it_is():
     assert result.history["top_fz"][-1] == pytest.approx(exact, rel=1e-9) and not result.info["notes"]
 
 
+@pytest.mark.heavy
 def test_a_number_for_the_penalty_says_by_how_much_it_changes_a_foam():
     small = {"constraint.3.uz": "-1e-4*t"}
     plain, result = (
@@ -121,6 +125,7 @@ def test_a_number_for_the_penalty_says_by_how_much_it_changes_a_foam():
     assert result.history["top_fz"][-1] / plain["top_fz"][-1] == pytest.approx(1 + percent / 100, abs=0.005)
 
 
+@pytest.mark.heavy
 def test_a_compressible_muscle_keeps_its_balance():
     muscle = RUBBER | {"bulk_modulus": 12, "fibre": [1, 2, 0], "active_stress": "5*t"}
     rows = history(block(material=[muscle], initial=twisting(1.0)))

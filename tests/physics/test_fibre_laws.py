@@ -78,6 +78,7 @@ def test_the_algorithmic_stress_does_the_exact_work(cpu, name, size):
     assert abs(((found.stress + found.enhancement) * Z).sum() - (end - start)) < 5e-14 * scale
 
 
+@pytest.mark.heavy
 def test_guccione_typed_out_keeps_its_digits_near_rest(cpu):
     Q = "2*(I1^2 - 2*I2 - 2*I1 + 3)/4 + 4*(I5 - 2*I4 + 1)/4 + 2*(I4 - 1)^2/4"
     tables = {"parameters": {"Q": Q}}

@@ -11,6 +11,7 @@ ACROSS_THE_WALL = ["sin(rise)*X/r", "sin(rise)*Y/r", "-cos(rise)"]
 WITHOUT_SHEET = {key: HEART[key] for key in ("model", "a", "b", "a_f", "b_f")}
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("muscle", [HEART | {"sheet": ACROSS_THE_WALL}, WITHOUT_SHEET])
 def test_the_usual_law_fills_a_ventricle(muscle):
     example = ge.load_case("ventricle")

@@ -37,6 +37,7 @@ def sudden_torque():
     return reference_case("propeller", parameters__tau=5.6, scheme__grad_div=5000, time__step=0.1)
 
 
+@pytest.mark.heavy
 def test_large_grad_div_takes_no_more_iterations_than_exact_newton():
     """Linear solves to a few digits, which suit other problems, need twice as many here."""
     rows, exact = (
@@ -106,6 +107,7 @@ def test_a_constraint_that_stops_being_finite_loses_no_step(tmp_path):
     assert ge.open_result(tmp_path).info["step"] == 2
 
 
+@pytest.mark.heavy
 def test_an_absolute_tolerance_ends_newtons_method_early():
     case = block(initial=twisting(1.0))
     tight, loose = history(case), history(case.updated({"solver.absolute_tolerance": 1e-5}))
@@ -113,6 +115,7 @@ def test_an_absolute_tolerance_ends_newtons_method_early():
     assert 1e-12 < abs(loose["tip_ux"] - tight["tip_ux"]).max() < 1e-3
 
 
+@pytest.mark.heavy
 def test_a_locking_material_is_named():
     """It locks where λ² + 2/λ − 3 = jm, at t = λ − 1 = 0.459."""
     gent = {"model": "gent", "density": 1, "mu": 1, "jm": 0.5}
@@ -121,6 +124,7 @@ def test_a_locking_material_is_named():
         history(block(material=[gent], constraint=pulled, scheme=STATIC, solver={"max_splits": 1}))
 
 
+@pytest.mark.heavy
 def test_a_static_run_stops_at_its_limit_load():
     """The traction 2t (z − 1/2) grows faster with the stretch than the bar's force, from about t = 1/2."""
     load = [{"where": "Z == 1", "traction": [0, 0, "-2*t*(0.5 - z)"]}]

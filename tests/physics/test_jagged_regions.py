@@ -30,6 +30,7 @@ def test_alike_materials_have_the_pressure_space_of_one(name, contrast):
     assert mesh.jumps is None and np.array_equal(mesh.pressure.table, mesh.corners.table)
 
 
+@pytest.mark.heavy
 def test_layers_of_one_rubber_have_its_stresses():
     case = ge.load_case(FAULTS / "layered-wall.toml", ["time.step=1"])
     one = case.updated({"material": [RUBBER | {"mu": 10}]})
@@ -63,6 +64,7 @@ def test_a_smooth_interface_keeps_all_of_its_jump(kind, tmp_path):
     )
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("moduli", "linear"), [([1, 10], "amg"), ([1, 30, 1000], "direct")])
 def test_jagged_columns_stretch_uniformly(kind, moduli, linear, tmp_path):
@@ -73,6 +75,7 @@ def test_jagged_columns_stretch_uniformly(kind, moduli, linear, tmp_path):
     assert mismatch(history(case)["grip_fz"][-1], mean_modulus * (1.2 - 1.2**-2)) < 1e-8
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("bulk_modulus", [None, 1e4])
 def test_speckles_in_a_held_box_have_one_solution(kind, bulk_modulus, tmp_path):
@@ -107,6 +110,7 @@ def test_speckled_patches_in_a_held_box_have_one_solution(count, subdivisions, t
     assert mismatch(amg, direct) < 1e-4 and np.abs(direct).max() < 0.2
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("kind", ["tetrahedra", "hexahedra"])
 def test_speckles_keep_their_energy_and_start_a_run_with_other_constants(kind, tmp_path):
     tables = {"constraint": [CLAMP], "initial": twisting(0.3), "solver": {"linear": "amg"}}

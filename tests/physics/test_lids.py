@@ -67,6 +67,7 @@ def test_a_given_closure_stays_where_it_is():
     assert gain == pytest.approx(np.pi, rel=1e-4)  # a cone of radius 1 and height 3
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("linear", ["direct", "amg"])
 def test_a_filled_tube_is_stretched_uniformly_with_no_pressure(linear):
     """The wall keeps its volume, and so does the lumen if nothing presses on it."""

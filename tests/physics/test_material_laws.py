@@ -138,6 +138,7 @@ def test_a_tenfold_stretch_keeps_its_digits(name):
     assert response(name, [(strain + strain.T) / 2]).energy[0] == pytest.approx(exact, rel=3e-13)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("name", [name for name in MATERIALS if name not in ("abaqus", "febio")])
 @pytest.mark.parametrize("rate", [2.0, 1e-3, 1e-7])
 def test_a_twisting_block_conserves_energy_and_momenta(name, rate):

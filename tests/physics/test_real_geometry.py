@@ -14,6 +14,7 @@ TERRIFIC = SHARED / "gselasticity_terrific.xml"
 PARABOLOID = ("gselasticity_paraboloid.xml", 0.02444444)
 
 
+@pytest.mark.heavy
 @needs_shared_files
 @pytest.mark.parametrize(
     ("pattern", "volume"), [*((name, volume) for name, _, volume, _ in REAL_FILES), PARABOLOID]

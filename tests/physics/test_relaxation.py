@@ -82,6 +82,7 @@ def test_a_free_body_keeps_its_balance_and_momenta_at_any_step(ratio):
     assert rows["substeps"].max() == 1 and rows["newton_iterations"].max() <= 10
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "scheme", ["energy-momentum", "energy-momentum-volume", "midpoint", "generalized-alpha"]
 )
@@ -139,6 +140,7 @@ def test_initial_state_carries_the_branches_on_or_says_that_it_drops_them(tmp_pa
     assert mismatch(other.history["grip_fz"][1], 1.5 - 1 / 1.5**2) < 1e-12
 
 
+@pytest.mark.heavy
 def test_on_mixed_cells_each_material_has_its_own_branches(tmp_path):
     """Two layers, the upper one shorter, with the same stretch along Y."""
     path = cell_meshes.write_vtu(cell_meshes.box("mixed"), tmp_path / "box.vtu")

@@ -70,6 +70,7 @@ def test_rubber_that_is_far_stiffer_than_its_long_term_modulus(keys):
     assert_rigid(in_die(travel, material=[RUBBER | keys], constraint=ROLLERS, time=time))
 
 
+@pytest.mark.heavy
 def test_rubber_that_its_fibres_stiffen():
     fibres = {"k1": 20, "k2": 10, "fibre": [1, 0, 0]}
     material = [RUBBER | {"model": "holzapfel-gasser-ogden"} | fibres]
@@ -122,6 +123,7 @@ def test_an_impact_that_stiffens_its_obstacle_keeps_its_energy():
     assert rows["floor_fz"].max() == pytest.approx(stiff["floor_fz"].max(), rel=0.01)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("linear", ["auto", "amg"])
 def test_a_stiffened_run_resumes_bit_for_bit(tmp_path, linear):
     case = filling_dynamically(0.01, solver={"linear": linear}).updated({"time.end": 22})

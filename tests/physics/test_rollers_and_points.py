@@ -31,6 +31,7 @@ def turned_block(folder, **tables):
     )
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("linear", ["auto", "amg"])
 @pytest.mark.parametrize("scheme", ["energy-momentum", "generalized-alpha", "static"])
 def test_a_turned_block_on_rollers_gives_the_turned_answer(tmp_path, scheme, linear):

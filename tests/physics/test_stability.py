@@ -30,6 +30,7 @@ def strut(push, **changes):
     ).updated(changes)
 
 
+@pytest.mark.heavy
 def test_a_column_buckles_with_its_push_and_meets_the_elastica():
     finer = history(fault("buckling", **{"mesh.subdivisions": [1, 1, 40]}))
     assert finer["tip_ux"][-1] == pytest.approx(elastica(1.2), rel=0.02)
@@ -41,6 +42,7 @@ def buckled():
     return history(strut(1e-7))["tip_ux"][-1]
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("push", "changes"),
     [
@@ -88,6 +90,7 @@ def test_a_balloon_snaps_to_its_large_size():
     assert np.abs(rows["energy_error"]).max() < 1e-3 * rows["dissipation"][-1]
 
 
+@pytest.mark.heavy
 def test_a_dead_load_snaps_a_bar_over_its_limit_point():
     """The nominal stress of this Ogden bar rises to a peak, falls, and rises again."""
     mu, alpha = np.array([4, 0.0001]), np.array([0.5, 4])
@@ -118,6 +121,7 @@ def test_a_grip_turned_in_one_step_gives_the_torque_of_many():
     assert rows["grip_mz"][-1] == pytest.approx(0.0801040, abs=1e-7)
 
 
+@pytest.mark.heavy
 def test_a_whole_turn_in_one_step_is_not_taken_for_none():
     case = fault("turned-grip", **{"parameters.angle": "2*pi*t", "mesh.subdivisions": [1, 1, 6]})
     one, many = history(case), history(case.updated({"time.step": 0.1}))
@@ -136,6 +140,7 @@ def mean_iterations_but_for_buckling(rows):
     return rows["newton_iterations"][~is_buckling][1:].mean()
 
 
+@pytest.mark.heavy
 def test_a_pin_in_soft_rubber_buckles_whatever_the_densities():
     rows = history(fault("pin-in-rubber"))
     assert rows["tip_ux"][-1] == pytest.approx(elastica(1.5), rel=0.03)
@@ -151,6 +156,7 @@ def test_without_a_penalty_a_column_has_the_value_of_its_case_file(name, deflect
     assert said(result, "buckled") and not said(result, "unstable")
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("linear", ["auto", "amg"])
 def test_a_limp_sheet_beside_a_column_has_no_say(linear):
     result = run(fault("column-and-flap", **{"solver.linear": linear}))

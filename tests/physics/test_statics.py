@@ -63,6 +63,7 @@ def test_a_free_body_is_refused(constraint, freedom):
         history(block(constraint=constraint, scheme=STATIC))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("scheme", "material"),
     [

@@ -39,12 +39,14 @@ MUSCLE = RUBBER | {"fibre": [0, 0, 1], "active_stress": "2*t"}
 FRAMES = {"every": 1}
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("name", "steps"), [("beam", 8), ("ventricle", 6)])
 def test_the_heart_problems_match_their_histories(name, steps):
     rows = history(reference_case(f"parts/{name}"), steps=steps)
     assert worst_difference(f"parts/{name}", rows, steps) < 1e-7
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("name", FIBRED)
 def test_a_free_spinning_body_keeps_its_energy_and_momenta(name):
     velocity = ["0.3 - 2*Y*Z - Y", "2*X*Z + X - 0.5*Z", "0.5*Y"]
@@ -56,6 +58,7 @@ def test_a_free_spinning_body_keeps_its_energy_and_momenta(name):
         assert drift(momentum) < 1e-13 * np.abs(momentum).max()
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("name", "keys"),
     [("guccione", {}), ("artery", {"second_fibre": ALONG_X}), ("heart", {})],
@@ -116,6 +119,7 @@ def test_a_turned_body_with_turned_fibres_gives_the_turned_answer(tmp_path):
     assert max(mismatch(turned[key], straight[key]) for key in ("potential", "work", "dissipation")) < 1e-10
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("scheme", DYNAMIC[:2])
 def test_the_balance_with_viscosity_activation_supports_and_a_cavity(scheme):
     material = (FIBRED["heart"] if scheme == DYNAMIC[0] else RUBBER | WINDING) | {"viscosity": 0.3}
@@ -138,6 +142,7 @@ def test_viscosity_leaves_a_rigid_spin_alone():
     assert 0 <= rows["dissipation"][-1] < 1e-6 * rows["kinetic"][0]
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("scheme", DYNAMIC[:3])
 def test_a_free_viscous_muscle_keeps_its_momenta(scheme):
     material = RUBBER | WINDING | {"viscosity": 0.3, "active_stress": "2*t"}
@@ -204,6 +209,7 @@ STIFF = {
 }
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("scheme", ["static", "energy-momentum"])
 @pytest.mark.parametrize("name", STIFF)
 def test_a_huge_load_in_one_step_overflows_no_exponential(name, scheme):

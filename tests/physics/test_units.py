@@ -37,6 +37,7 @@ def test_si_and_millimetres_with_tonnes_agree(scheme):
         assert abs(count - iterations) <= 3
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("linear", ["auto", "direct", "amg"])
 @pytest.mark.parametrize("scheme", ["static", "energy-momentum"])
 def test_lengths_and_moduli_over_thirty_decades(scheme, linear):

@@ -57,6 +57,7 @@ def test_the_penalty_holds_J_without_dissipation():
     assert np.ptp([held["J_min"], held["J_max"]]) < np.ptp([plain["J_min"], plain["J_max"]]) / 3
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("bulk_modulus", "warns"), [(None, True), (1e4, True), (50, False)])
 def test_a_straying_J_is_pointed_out_where_it_cannot_be_real(bulk_modulus, warns):
     swollen = {"displacement": ["0.6*X", 0, 0]}
@@ -77,6 +78,7 @@ def test_the_reported_pressure_includes_the_penalty():
     assert mismatch(frame["cauchy_stress"], [-0.3] * 3 + [0] * 3) < 1e-11
 
 
+@pytest.mark.heavy
 def test_a_bulk_modulus_keeps_the_balance_and_tends_to_incompressibility():
     limit = history(block(initial=twisting(1.0)))
     errors = []
@@ -106,6 +108,7 @@ def test_uniaxial_stress_with_a_bulk_modulus():
     assert mismatch(rows["tip_p"], -stress / 3) < 1e-12
 
 
+@pytest.mark.heavy
 def test_generalized_alpha_starts_a_compressible_body_at_second_order():
     velocity = ["0.1*X", "0.2*Y", "0.1*Z"]
     case = compressible(
@@ -145,6 +148,7 @@ def test_each_patch_has_its_own_modulus_and_density(two_layers):
     assert imbalance(rows) < 1e-13
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("initial", [twisting(1.0), {"displacement": ["0.2*Z", 0, 0]}])
 def test_compressible_and_incompressible_patches_together(two_layers, initial):
     materials = [RUBBER | {"patches": [0]}, RUBBER | {"patches": [1], "bulk_modulus": 3}]

@@ -104,6 +104,7 @@ def test_a_piped_run_prints_plain_lines_and_a_command_that_works(gpuelasto):
     assert ge.open_result("out").info["status"] == "finished"
 
 
+@pytest.mark.heavy
 def test_a_terminal_gets_a_bar(tmp_path):
     screen, terminal = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
@@ -117,6 +118,7 @@ def test_a_terminal_gets_a_bar(tmp_path):
     assert all(part in shown.decode() for part in ("10/10", "━", "energy error", "Finished at step 10"))
 
 
+@pytest.mark.heavy
 def test_a_closed_pipe_does_not_end_the_run(tmp_path):
     with subprocess.Popen([*PROGRAM, *run_arguments(tmp_path)], stdout=subprocess.PIPE) as process:
         process.stdout.close()

@@ -90,6 +90,7 @@ def test_three_ogden_terms_fit_treloars_rubber_as_well_as_is_known():
     assert found.error <= 0.0999
 
 
+@pytest.mark.heavy
 def test_the_printed_table_runs_and_gives_the_fitted_curve(tmp_path):
     rows = data_of(KNOWN[-1], "uniaxial")["uniaxial"] * (1 + 0.03 * np.sin(np.arange(16)))[:, None] ** [0, 1]
     command = [*PROGRAM, "fit", "ogden", "--uniaxial", write(tmp_path / "pull.csv", rows)]
@@ -151,6 +152,7 @@ def assert_stable(keys, data):
 MODELS = ["neo-hookean", "mooney-rivlin", "yeoh", "gent", "arruda-boyce", "ogden"]
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_is_stable_from_tension_with_slack(model):
     found = ge.fit(model, uniaxial=SLACK, terms=2 if model == "ogden" else None)
@@ -219,6 +221,7 @@ def test_strains_in_percent_are_doubted():
     assert "in percent" in found.warnings[0]
 
 
+@pytest.mark.heavy
 def test_a_polynomial_of_high_degree_is_stable_far_beyond_a_short_noisy_test():
     stretch = np.linspace(1.04, 1.2, 30)
     for seed in range(4):

@@ -47,6 +47,7 @@ def test_a_version_2_run_resumes_twice_as_that_version_would(case, caplog):
     assert sum(CONTINUES in note for note in result.info["notes"]) == len(OF_THE_RUN)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("key", "value", "was"),
     [("scheme.volume_penalty", "auto", "0"), ("material[0].switch", "sharp", "smooth")],
@@ -66,6 +67,7 @@ def test_a_new_run_from_an_old_state_keeps_what_the_state_depends_on_unless_it_s
     assert kept(case.updated({"scheme.volume_penalty": "auto"})) == OF_THE_STATE[1:]
 
 
+@pytest.mark.heavy
 def test_a_new_run_in_an_old_folder_keeps_nothing():
     run("ring.toml", overwrite=True, steps=0)
     assert kept(ge.load_case("ring.toml"), Path("stopped")) == []

@@ -60,6 +60,7 @@ def break_at(monkeypatch, number, error):
     return tried
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("count", [1, 64, 121])
 def test_an_append_may_stop_at_any_write(files, tmp_path, monkeypatch, count):
     found = set()

@@ -56,6 +56,7 @@ def test_a_simulation_is_freed_with_its_last_state(living_arrays):
     assert living_arrays() == 0
 
 
+@pytest.mark.heavy
 @pytest.mark.xdist_group("gpu")
 def test_the_gpu_gets_its_memory_back(gpu_device, monkeypatch):
     import cupy

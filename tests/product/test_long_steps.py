@@ -18,6 +18,7 @@ from gpuelasto.output.progress import Silent
 STRUCK = "constraint[1].ux=0.2*t + max(0, 0.1 - 4*abs(t - 0.55))"
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("scheme", "linear", "within_a_solve"),
     [("energy-momentum", "amg", True), ("generalized-alpha", "direct", False), ("static", "amg", False)],
@@ -55,6 +56,7 @@ def test_an_abandoned_step_leaves_the_checkpoint_of_the_step_before(
     assert_same_run(run_block(tmp_path / "broken", *overrides, resume=True), run_block(None, *overrides))
 
 
+@pytest.mark.heavy
 @needs_mpiexec
 def test_a_signal_to_one_rank_abandons_the_step_on_all(tmp_path):
     script = """

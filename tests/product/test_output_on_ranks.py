@@ -38,6 +38,7 @@ def test_a_run_moves_between_one_rank_and_two_and_a_signal_stops_both(tmp_path):
     assert_same_run(run_block(tmp_path, resume=True), run_block(), tolerance=1e-9)
 
 
+@pytest.mark.heavy
 def test_an_error_of_the_root_ends_all_ranks(tmp_path):
     run_block(tmp_path, steps=0)
     ended = finish([MPIEXEC, "-n", "2", *PROGRAM, *run_arguments(tmp_path)])
@@ -45,6 +46,7 @@ def test_an_error_of_the_root_ends_all_ranks(tmp_path):
     assert ended.stderr.count("already holds a result") == 1 and "Traceback" not in ended.stderr
 
 
+@pytest.mark.heavy
 def test_an_error_that_the_root_cannot_know_of_ends_all_ranks(tmp_path):
     ended = on_two_ranks(run_arguments(tmp_path, ENDLESS), "raise MemoryError")
     assert ended.returncode == 3
@@ -52,6 +54,7 @@ def test_an_error_that_the_root_cannot_know_of_ends_all_ranks(tmp_path):
     assert ge.open_result(tmp_path).history["step"][-1] == 5
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("module", "ranks", "status", "message"),
     [
@@ -73,6 +76,7 @@ gpuelasto.cli.main()
     assert ended.stderr.count(message) == 1 and not (tmp_path / "out").exists()
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [("state.frame() and 1 / 0", "ZeroDivisionError"), ("ge.run('absent.toml')", "InputError: absent.toml")],

@@ -102,6 +102,7 @@ def test_obstacles_are_drawn_where_they_are(tmp_path):
     assert np.ptp(cylinder, axis=0).max() < 3  # only the part near the body
 
 
+@pytest.mark.heavy
 def test_an_animation_moves_the_body_and_not_the_scale(result, tmp_path):
     ended = finish([*PROGRAM, "render", str(result.folder), "-o", str(tmp_path / "a.gif")], env=NO_DISPLAY)
     assert (ended.returncode, ended.stderr) == (0, "")

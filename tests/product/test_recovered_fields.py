@@ -24,6 +24,7 @@ def stress_error(folder, kind, count):
     return np.abs(frame["cauchy_stress"] - exact[:, [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]]).max()
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("kind", "order"), [(1, 2), (2, 3), ("tetrahedra", 2), ("wedges", 2), ("hexahedra", 2)]
 )

@@ -31,6 +31,7 @@ def test_stopping_leaves_no_trace_after_a_resume(tmp_path, finished_once, stop):
     assert_same_run(run_block(tmp_path, resume=True), finished_once)
 
 
+@pytest.mark.heavy
 def test_rows_and_frames_after_the_checkpoint_are_dropped(tmp_path, finished, finished_once):
     shutil.copy(run_block(tmp_path / "early", steps=3).folder / "checkpoint.h5", finished)
     with (finished / "history.csv").open("a") as history:
@@ -46,6 +47,7 @@ def test_resuming_at_the_end_does_nothing(finished):
     assert content(finished) == before
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("ends", [(0.5, 0.8), (0.45, 0.8), (0.42, 0.47, 0.75), (0.05, 0.3)])
 def test_an_extended_run_is_the_unbroken_one(tmp_path, ends):
     for end in ends:

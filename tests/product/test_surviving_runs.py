@@ -39,6 +39,7 @@ def assert_resumes(folder, *overrides):
     assert_same_run(resumed, run_block(None, *overrides, steps=steps))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("scheme", "stop"), [*zip(SCHEMES, cycle([signal.SIGINT, signal.SIGTERM]))])
 def test_a_run_survives_a_kill_and_then_a_signal(tmp_path, scheme, stop):
     overrides = ENDLESS, f"scheme.name={scheme}"
