@@ -8,7 +8,7 @@ from .base import Backend, Program
 from .cpu import CpuBackend
 from .cuda import CudaBackend, claim_gpu, has_gpu
 from .footprint import Footprint
-from .launches import Argument, Array, Launch
+from .launches import Argument, Array, Launch, LiveNumber
 from .mailbox import Later
 from .plans import Dispatch, HostWork, Plan, repeat_plan, run_plan
 from .ranks import Ranks
@@ -22,6 +22,7 @@ __all__ = [
     "HostWork",
     "Later",
     "Launch",
+    "LiveNumber",
     "Plan",
     "Program",
     "Ranks",

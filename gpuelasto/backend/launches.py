@@ -6,6 +6,7 @@ import struct
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, cast
+from weakref import WeakSet
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -38,7 +39,26 @@ class Array(Protocol):
     def view(self, dtype: DTypeLike, /) -> Array: ...
 
 
-Argument = Array | float | int | np.integer | None  # of a kernel, to which None is a null pointer
+class LiveNumber:
+    """An argument that may change. Every launch that was given it follows, so no plan need be made anew."""
+
+    def __init__(self, value: float = 0.0) -> None:
+        self._value = float(value)
+        self._users: WeakSet[Launch] = WeakSet()
+
+    def __float__(self) -> float:
+        return self._value
+
+    def set(self, value: float) -> None:
+        if value != self._value:
+            self._value = float(value)
+            for launch in self._users:
+                launch.reread(self)
+
+
+Argument = (
+    Array | float | int | np.integer | LiveNumber | None
+)  # of a kernel, to which None is a null pointer
 
 
 class Processor(Protocol):
@@ -110,6 +130,11 @@ class Launch:
                 self._numbers[key], self._call = number, None
                 self.version += 1
 
+    def reread(self, number: LiveNumber) -> None:
+        self._numbers |= {key: float(number) for key, value in self.arguments.items() if value is number}
+        self._call = None
+        self.version += 1
+
     def __call__(self, blocks: int | None = None, **changes: Argument) -> None:
         if changes:
             self.set(**changes)
@@ -153,6 +178,8 @@ class Launch:
                 )
             return self.backend.address_of(value)
         if parameter.dtype.kind == "f":
+            if type(value) is LiveNumber:
+                value._users.add(self)
             return float(value)
         if not (isinstance(value, int | np.integer) and abs(value) < 2 ** (8 * parameter.dtype.itemsize - 1)):
             raise TypeError(

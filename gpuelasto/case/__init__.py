@@ -24,6 +24,7 @@ from .preparing import prepare
 from .problem import Problem
 from .settings import Output, Scheme, Solver, Time
 from .shapes import Geometry, MeshOptions
+from .stages import Stage
 
 __all__ = [
     "ArrudaBoyce",
@@ -53,6 +54,7 @@ __all__ = [
     "Prony",
     "Scheme",
     "Solver",
+    "Stage",
     "Support",
     "Time",
     "Yeoh",

@@ -1,8 +1,11 @@
 """Tying each table of a case to the regions, faces or element that it means."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import starmap
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,11 +17,11 @@ from ..materials.holzapfel_ogden import HolzapfelOgden
 from ..materials.volume_penalty import stiffening_warning
 from ..mesh import Faces, Mesh, gauss_rule
 from ..schema.parameters import to_expression
-from ..schema.table import plain
+from ..schema.table import Table, plain
 from ..schema.values import Formula
 from .areas import area_of
 from .case import Case
-from .cavities import enclose
+from .cavities import Enclosure, enclose
 from .coarse_faces import foreseen_warning
 from .conditions import Constraint, Load, OnSurface, Probe, Support
 from .faceted_rollers import roller_warning
@@ -37,6 +40,7 @@ from .problem import (
     SurfaceLoad,
 )
 from .sampling import check_finite, check_non_negative, points_on, times_of
+from .span import Span
 from .surfaces import require_outside, select_faces, selecting
 
 _ON_THE_SURFACE = 1e-4  # of the body's size
@@ -44,41 +48,94 @@ _NO_VOLUME = 1e-8  # of a cube with a side of the same area
 _ASKEW = 5.0  # degrees by which a sheet may miss the right angle to its fibre
 
 
+Found = TypeVar("Found")
+
+
 def bind(case: Case, mesh: Mesh) -> Problem:
-    binder = _Binder(case, mesh)
-    loads = [part for i, load in enumerate(case.load) for part in binder.load(f"load[{i}]", load)]
-    problem = Problem(
-        case=case,
-        mesh=mesh,
-        quadrature=binder.quadrature,
-        region_material=binder.region_material(),
-        materials=tuple(binder.material(f"material[{i}]", each) for i, each in enumerate(case.material)),
-        constraints=tuple(binder.constraint(f"constraint[{i}]", c) for i, c in enumerate(case.constraint)),
-        supports=tuple(binder.support(f"support[{i}]", each) for i, each in enumerate(case.support)),
-        contacts=tuple(binder.contact(f"contact[{i}]", each) for i, each in enumerate(case.contact)),
-        surface_loads=tuple(load for load in loads if isinstance(load, SurfaceLoad)),
-        cavities=tuple(load for load in loads if isinstance(load, Cavity)),
-        body_forces=tuple(load for load in loads if isinstance(load, BodyForce)),
-        initial_velocity=binder.initial("initial.velocity", case.initial.velocity),
-        initial_displacement=binder.initial("initial.displacement", case.initial.displacement),
-        probes=tuple(binder.probe(f"probe[{i}]", probe) for i, probe in enumerate(case.probe)),
-    )
-    of_contacts = [foreseen_warning(problem, each) for each in problem.contacts]
+    """Its first stage."""
+    binder = _Binder(case, mesh, {})
+    whole = binder.problem()
+    first = whole.in_stage(0)
+    of_contacts = [foreseen_warning(first, each) for each in first.contacts]
     of_materials = [
         f"material[{i}]: {warning}"
         for i, each in enumerate(case.material)
-        if (warning := stiffening_warning(each, case.scheme.volume_penalty))
+        for stage in case._plans
+        if (warning := stiffening_warning(each, stage.scheme.volume_penalty))
     ]
-    return replace(problem, warnings=(*binder.warnings, *of_materials, *filter(None, of_contacts)))
+    warnings = dict.fromkeys((*binder.warnings, *of_materials, *filter(None, of_contacts)))
+    return replace(whole, warnings=tuple(warnings)).in_stage(0)
+
+
+def bind_again(case: Case, earlier: Problem, next_step: Span) -> Problem:
+    """The same stage of a case that has other parameters, but the same surfaces, regions and points.
+
+    The parameters may change again after the `next_step`, so formulas are checked within that one alone.
+    """
+    whole = _Binder(case, earlier.mesh, dict(earlier.findings), next_step).problem()
+    whole = replace(whole, warnings=earlier.warnings, former_defaults=earlier.former_defaults)
+    return whole.in_stage(earlier.stage.index)
 
 
 class _Binder:
-    def __init__(self, case: Case, mesh: Mesh) -> None:
+    def __init__(
+        self, case: Case, mesh: Mesh, findings: dict[str, tuple[object, Any]], next_step: Span | None = None
+    ) -> None:
         assert case.mesh.quadrature is not None
-        self.case, self.mesh, self.quadrature = case, mesh, case.mesh.quadrature
+        self.case = case
+        self.mesh = mesh
+        self.quadrature = case.mesh.quadrature
         self.all_regions = tuple(range(mesh.region_count))
-        self.times = times_of(case.time)
         self.warnings = list(mesh.warnings)
+        self._findings = findings
+        self._next_step = next_step
+
+    def problem(self) -> Problem:
+        case = self.case
+        loads = [part for key, load in case._entries(Load) for part in self.load(key, load)]
+        return Problem(
+            case=case,
+            stage=case._plans[0],
+            mesh=self.mesh,
+            quadrature=self.quadrature,
+            region_material=self.once("region_material", self.region_material),
+            materials=tuple(starmap(self.material, case._entries(Material))),  # type: ignore[type-abstract]
+            constraints=tuple(starmap(self.constraint, case._entries(Constraint))),
+            supports=tuple(starmap(self.support, case._entries(Support))),
+            contacts=tuple(starmap(self.contact, case._entries(Contact))),
+            surface_loads=tuple(load for load in loads if isinstance(load, SurfaceLoad)),
+            cavities=tuple(load for load in loads if isinstance(load, Cavity)),
+            body_forces=tuple(load for load in loads if isinstance(load, BodyForce)),
+            initial_velocity=self.initial("initial.velocity", case.initial.velocity),
+            initial_displacement=self.initial("initial.displacement", case.initial.displacement),
+            probes=tuple(starmap(self.probe, case._entries(Probe))),
+            findings=self._findings,
+        )
+
+    def once(self, name: str, find: Callable[[], Found], given: object = None) -> Found:
+        """What `find` gives. A later binding takes it over, unless what it was `given` has changed."""
+        if name not in self._findings or self._findings[name][0] != given:
+            self._findings[name] = given, find()
+        return self._findings[name][1]
+
+    def stages(self, entry: Table) -> tuple[int, ...]:
+        return tuple(plan.index for plan in self.case._stages_of(entry))
+
+    def times(self, entry: Table) -> np.ndarray:
+        """At which its formulas are checked."""
+        spans = [plan.span for plan in self.case._stages_of(entry)]
+        if step := self._next_step:
+            # One that acts only later is checked where it will begin.
+            later = [span for span in spans if span.last_step > step.first_step] or spans[-1:]
+            return times_of(step) if later[0].first_step <= step.first_step else np.array([later[0].start])
+        return np.concatenate([times_of(span) for span in spans])
+
+    def warn_of_kinks(
+        self, key: str, entry: Table, motion: Sequence[Expression | None], points: np.ndarray
+    ) -> None:
+        for stage in () if self._next_step else self.case._stages_of(entry):
+            if warning := kink_warning(stage, motion, points):
+                self.warnings.append(f"{key}: {warning}")
 
     def region_material(self) -> np.ndarray:
         one, several = self.mesh.region_word, self.mesh.regions_word
@@ -98,11 +155,26 @@ class _Binder:
         return owner
 
     def material(self, key: str, material: Material) -> BoundMaterial:
-        regions, directions, sigma = self.regions(key, material), [], None
+        regions = self.regions(key, material)
+        names = self.case._scope.names
+        sources = {
+            name: value if isinstance(value, str) else [as_number(to_expression(v, names)) for v in value]
+            for name, value in material.directions.items()
+        }
+        directions = self.once(f"{key} directions", lambda: self.directions(key, material, sources), sources)
+        sigma = None
+        if material.active_stress is not None:
+            points = self.points_in(regions)
+            sigma = self.scalar(f"{key}.active_stress", material.active_stress, points, self.times(material))
+        return BoundMaterial(regions, directions, sigma)
+
+    def directions(
+        self, key: str, material: Material, sources: Mapping[str, str | list[Expression]]
+    ) -> tuple[DirectionField, ...]:
+        regions = self.regions(key, material)
+        directions = []
         for name, value in material.directions.items():
-            names = self.case._scope.names
-            source = value if isinstance(value, str) else [as_number(to_expression(v, names)) for v in value]
-            directions.append(DirectionField(self.mesh, source))
+            directions.append(DirectionField(self.mesh, sources[name]))
             with selecting(self.case, f"{key}.{name}"), self.judging(f"{key}.{name}", plain(value)):
                 directions[-1].check(regions, self.quadrature)
         if isinstance(material, HolzapfelOgden) and material.sheet is not None:
@@ -112,111 +184,130 @@ class _Binder:
                 self.warnings.append(
                     f"{key}.sheet: lies at about {angle:.0f}° to the fibre, where the model means 90°."
                 )
-        if material.active_stress is not None:
-            points = self.mesh.points_in(regions, self.quadrature)
-            sigma = self.scalar(f"{key}.active_stress", material.active_stress, points, self.times)
-        return BoundMaterial(regions, tuple(directions), sigma)
+        return tuple(directions)
 
     def constraint(self, key: str, constraint: Constraint) -> BoundConstraint:
         if constraint.at is None:
-            faces, point = self.faces(key, constraint), None
-            points = points_on(self.mesh, faces, self.quadrature)
+            faces = self.faces(key, constraint)
+            point = None
+            points = self.points_on(key, faces)
         else:
-            faces, point = self.mesh.boundary[:0], self.locate(key, "the point", constraint.at)
+            faces = self.mesh.boundary[:0]
+            point = self.once(f"{key}.at", partial(self.locate, key, "the point", constraint.at))
             points = np.array([constraint.at], float)
+        times = self.times(constraint)
 
         def motion(name: str) -> Expression | None:
             value = getattr(constraint, name)
-            return None if value is None else self.scalar(f"{key}.{name}", value, points, self.times)
+            return None if value is None else self.scalar(f"{key}.{name}", value, points, times)
 
-        components: tuple[Expression | None, ...]
-        if constraint.displacement is not None:
-            components = self.vector(f"{key}.displacement", constraint.displacement, points, self.times)
-        else:
-            components = motion("ux"), motion("uy"), motion("uz")
+        components: tuple[Expression | None, ...] = motion("ux"), motion("uy"), motion("uz")
         normal = motion("un")
+        if not any((*components, normal)):
+            components = self.vector(
+                f"{key}.displacement", constraint.displacement or (0, 0, 0), points, times
+            )
         if normal is not None:
-            require_outside(self.case, self.mesh, f"{key}.un", constraint)
-            if warning := roller_warning(self.mesh, faces):
+            self.require_outside(f"{key}.un", constraint)
+            if warning := self.once(f"{key} facets", lambda: roller_warning(self.mesh, faces)):
                 self.warnings.append(f"{key}.un: {warning}")
-        if warning := kink_warning(self.case, (*components, normal), points):
-            self.warnings.append(f"{key}: {warning}")
-        return BoundConstraint(key, constraint.name, faces, components, normal, point)
+        self.warn_of_kinks(key, constraint, (*components, normal), points)
+        stages = self.stages(constraint)
+        return BoundConstraint(
+            key, stages, constraint.name, faces, components, normal, point, constraint.hold
+        )
 
     def support(self, key: str, support: Support) -> BoundSupport:
         faces = self.faces(key, support)
         # Every face, as a spring that pushes the wrong way would not make the run fail.
-        points = self.mesh.face_points(faces, gauss_rule(self.quadrature)[0]).reshape(-1, 3)
+        line = gauss_rule(self.quadrature)[0]
+        points = self.once(f"{key} points", lambda: self.mesh.face_points(faces, line).reshape(-1, 3))
         stiffness = self.non_negative(f"{key}.stiffness", support.stiffness, points)
         damping = self.non_negative(f"{key}.damping", support.damping, points)
-        return BoundSupport(key, support.name, faces, stiffness, damping, support.direction == "normal")
+        is_normal = support.direction == "normal"
+        return BoundSupport(key, self.stages(support), support.name, faces, stiffness, damping, is_normal)
 
     def contact(self, key: str, contact: Contact) -> BoundContact:
         faces = self.faces(key, contact) if contact._has_surface else self.mesh.boundary
-        require_outside(self.case, self.mesh, key, contact)
-        motion = self.vector(
-            f"{key}.displacement", contact.displacement or (0, 0, 0), np.zeros((1, 3)), self.times
-        )
+        self.require_outside(key, contact)
+        displacement = contact.displacement or (0, 0, 0)
+        motion = self.vector(f"{key}.displacement", displacement, np.zeros((1, 3)), self.times(contact))
         obstacle = Obstacle.of(contact, motion)
-        return BoundContact(key, contact.name, faces, obstacle, contact.friction, contact.stiffness)
+        stages = self.stages(contact)
+        return BoundContact(key, stages, contact.name, faces, obstacle, contact.friction, contact.stiffness)
 
     def load(self, key: str, load: Load) -> Iterator[SurfaceLoad | Cavity | BodyForce]:
+        stages = self.stages(load)
+        times = self.times(load)
         if load.body_force is not None:
             regions = self.regions(key, load)
-            points = self.mesh.points_in(regions, self.quadrature)
-            yield BodyForce(regions, self.vector(f"{key}.body_force", load.body_force, points, self.times))
+            force = self.vector(f"{key}.body_force", load.body_force, self.points_in(regions), times)
+            yield BodyForce(key, stages, regions, force)
             return
         faces = self.faces(key, load)
-        points = points_on(self.mesh, faces, self.quadrature)
+        points = self.points_on(key, faces)
         traction = pressure = None
         if load.traction is not None:
-            traction = self.vector(f"{key}.traction", load.traction, points, self.times)
+            traction = self.vector(f"{key}.traction", load.traction, points, times)
         if load.pressure is not None:
-            require_outside(self.case, self.mesh, f"{key}.pressure", load)
-            pressure = self.scalar(f"{key}.pressure", load.pressure, points, self.times)
+            self.require_outside(f"{key}.pressure", load)
+            pressure = self.scalar(f"{key}.pressure", load.pressure, points, times)
         if load.volume_ratio is None:
-            yield SurfaceLoad(key, faces, traction, pressure, load.name)
+            yield SurfaceLoad(key, stages, faces, traction, pressure, load.name)
         if load.name or load.volume_ratio is not None:
             yield self.cavity(key, load, faces)
 
     def cavity(self, key: str, load: Load, faces: Faces) -> Cavity:
+        enclosure, volume = self.once(f"{key} enclosure", lambda: self.enclose(key, load, faces))
+        ratio = None
+        if load.volume_ratio is not None:
+            place = f"{key}.volume_ratio"
+            times = self.times(load)
+            ratio = self.scalar(place, load.volume_ratio, np.zeros((1, 3)), times)
+            if (values := ratio.evaluate(t=times)).min() <= 0:
+                first = (values <= 0).argmax()
+                reason = f"is {values[first]:g} at t = {times[first]:g}, and must be positive."
+                raise self.case.error(place, reason)
+            self.warn_of_kinks(place, load, [ratio * volume ** (1 / 3)], self.mesh.positions[enclosure.nodes])
+        return Cavity(key, self.stages(load), load.name, faces, enclosure, volume, ratio)
+
+    def enclose(self, key: str, load: Load, faces: Faces) -> tuple[Enclosure, float]:
+        """The cavity of a load, and its volume at rest."""
         enclosure = enclose(self.mesh, faces, None if load.closure is None else np.array(load.closure))
-        volume, ratio = enclosure.volume(self.quadrature), None
+        volume = enclosure.volume(self.quadrature)
         if not enclosure.is_flat:
             self.warnings.append(
                 f"{key}: the cavity's rim is not flat, so its volume depends on where it is closed. The "
                 "default is the rim's centre. Give a closure, such as where the planes of symmetry meet."
             )
         if load.volume_ratio is not None:
-            place = f"{key}.volume_ratio"
-            require_outside(self.case, self.mesh, place, load)
+            self.require_outside(f"{key}.volume_ratio", load)
             if volume <= _NO_VOLUME * area_of(self.mesh, faces) ** 1.5:
                 raise self.case.error(
-                    place,
+                    f"{key}.volume_ratio",
                     f"its surface encloses no cavity: the volume at rest is {volume:.3g}. Select the side "
                     "that faces the cavity, or give a closure that lies off the surface, on that side.",
                 )
-            ratio = self.scalar(place, load.volume_ratio, np.zeros((1, 3)), self.times)
-            if (values := ratio.evaluate(t=self.times)).min() <= 0:
-                first = (values <= 0).argmax()
-                raise self.case.error(
-                    place,
-                    f"is {values[first]:g} at t = {self.times[first]:g}, and must be positive.",
-                )
-            if warning := kink_warning(
-                self.case, [ratio * volume ** (1 / 3)], self.mesh.positions[enclosure.nodes]
-            ):
-                self.warnings.append(f"{place}: {warning}")
-        return Cavity(key, load.name, faces, enclosure, volume, ratio)
+        return enclosure, volume
 
     def initial(self, key: str, values: Sequence[Formula] | None) -> tuple[Expression, ...] | None:
         if values is None:
             return None
-        vector = self.vector(key, values, self.mesh.points_in(self.all_regions, self.quadrature), np.zeros(1))
-        return tuple(substitute(component, {variable("t"): ZERO}) for component in vector)
+        vector = self.vector(key, values, self.points_in(self.all_regions), np.zeros(1))
+        return tuple(substitute(component.frozen(), {variable("t"): ZERO}) for component in vector)
 
     def probe(self, key: str, probe: Probe) -> LocatedProbe:
-        return LocatedProbe(probe.name, *self.locate(key, f"probe '{probe.name}'", probe.at))
+        found = self.once(f"{key}.at", lambda: self.locate(key, f"probe '{probe.name}'", probe.at))
+        return LocatedProbe(probe.name, *found)
+
+    def points_on(self, key: str, faces: Faces) -> np.ndarray:
+        return self.once(f"{key} points", lambda: points_on(self.mesh, faces, self.quadrature))
+
+    def points_in(self, regions: tuple[int, ...]) -> np.ndarray:
+        return self.once(f"points in {regions}", lambda: self.mesh.points_in(regions, self.quadrature))
+
+    def require_outside(self, key: str, surface: OnSurface) -> None:
+        self.once(f"{key} is outside", lambda: require_outside(self.case, self.mesh, key, surface))
 
     def locate(self, key: str, what: str, at: Sequence[float]) -> tuple[int, np.ndarray]:
         found = self.mesh.locate(at)
@@ -235,7 +326,7 @@ class _Binder:
         return found
 
     def faces(self, key: str, surface: OnSurface) -> Faces:
-        faces, warnings = select_faces(self.case, self.mesh, key, surface)
+        faces, warnings = self.once(f"{key} faces", lambda: select_faces(self.case, self.mesh, key, surface))
         self.warnings += warnings
         return faces
 
@@ -252,7 +343,7 @@ class _Binder:
     def scalar(self, key: str, value: Formula, points: np.ndarray, times: np.ndarray) -> Expression:
         expression = as_number(to_expression(value, self.case._scope.names))
         with self.judging(key, value):
-            check_finite(expression, points, times)
+            self.once(key, lambda: check_finite(expression, points, times), expression)
         return expression
 
     def non_negative(self, key: str, value: Formula, points: np.ndarray) -> Expression:

@@ -1,28 +1,34 @@
 """A whole case: validated, frozen, and not yet bound to a mesh."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import cache
+from itertools import combinations
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar, get_args, get_origin
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny
 
 from ..errors import InputError
-from ..expressions.messages import Mistake, dotted
+from ..expressions.messages import Mistake, suggestion
 from ..materials import Material, read_material
 from ..schema.parameters import Scope
 from ..schema.table import Table, plain, table_reader
 from ..schema.values import Reader, several
 from ..textfile import canonical
-from .conditions import Constraint, Initial, Load, Probe, Support
+from .conditions import Constraint, Initial, Load, OnSurface, Probe, Support
 from .curves import Curve
 from .definitions import resolve
 from .obstacles import Contact
-from .overrides import LISTS_OF_TABLES, assign
+from .overrides import assign
 from .settings import AUTO, CONTACT_FIELDS, FIBRE_FIELDS, FIELDS, Output, Scheme, Solver, Time
 from .shapes import Geometry, MeshOptions
+from .span import Span
+from .stages import Stage, StagePlan, plans_of
 from .toml_text import write_toml
 
 FRAMES_PER_RUN = 100
+
+Kind = TypeVar("Kind", bound=Table)
 
 
 def _entries(read: Reader, least: int = 0) -> BeforeValidator:
@@ -43,13 +49,15 @@ class Case(Table):
     contact: Annotated[tuple[Contact, ...], _entries(table_reader(Contact))] = ()
     load: Annotated[tuple[Load, ...], _entries(table_reader(Load))] = ()
     scheme: Scheme = Field(default_factory=Scheme)
-    time: Time
+    time: Time | None = None
+    stage: Annotated[tuple[Stage, ...], _entries(table_reader(Stage))] = ()
     solver: Solver = Field(default_factory=Solver)
     output: Output = Field(default_factory=Output)
     probe: Annotated[tuple[Probe, ...], _entries(table_reader(Probe))] = ()
 
     _source: str = PrivateAttr()
     _scope: Scope = PrivateAttr()
+    _plans: tuple[StagePlan, ...] = PrivateAttr()
     # As written, so that a changed parameter reaches the numbers that were computed from it.
     _given: dict[str, Any] = PrivateAttr()
 
@@ -65,8 +73,9 @@ class Case(Table):
     def _fill(self, tables: Mapping[str, Any], source: str, folder: Path) -> None:
         try:
             given = plain(tables)
-            scope = Scope(resolve(given.get("parameters", {}), given.get("curves"), folder), folder)
-            given |= {key: [given[key]] for key in LISTS_OF_TABLES if isinstance(given.get(key), dict)}
+            given |= {key: [given[key]] for key in self._lists() if isinstance(given.get(key), dict)}
+            names = resolve(given.get("parameters", {}), given.get("curves"), folder, given.get("stage"))
+            scope = Scope(names, folder)
             with scope.entered():
                 super().__init__(**given)
         except Mistake as mistake:
@@ -74,34 +83,88 @@ class Case(Table):
         self._source, self._scope, self._given = source, scope, given
 
     @classmethod
+    @cache
+    def _tables(cls) -> dict[str, type[Table]]:
+        """The class of each table, or of each entry in a list of tables, by its key.
+
+        Whatever must go through all tables starts from here, so that a new field above needs no other list.
+        """
+        tables = {}
+        for key, field in cls.model_fields.items():
+            kind = field.annotation
+            while get_args(kind):
+                kind = get_args(kind)[0]
+            if isinstance(kind, type) and issubclass(kind, Table):
+                tables[key] = kind
+        return tables
+
+    @classmethod
+    def _lists(cls) -> list[str]:
+        """The keys of the tables that may repeat."""
+        return [key for key in cls._tables() if get_origin(cls.model_fields[key].annotation) is tuple]
+
+    def _entries(self, *kinds: type[Kind]) -> Iterator[tuple[str, Kind]]:
+        """The entries of those classes in the lists of tables, with their keys, such as load[0]."""
+        for key in self._lists():
+            for index, entry in enumerate(getattr(self, key)):
+                if isinstance(entry, kinds):
+                    yield f"{key}[{index}]", entry
+
+    @classmethod
     def _mend_for_unknown(cls, key: str) -> str:
-        for table in (Geometry, MeshOptions, Initial, Scheme, Time, Solver, Output):
-            if key in table.model_fields:
+        for name, table in cls._tables().items():
+            if name not in cls._lists() and key in table.model_fields:
                 return f"It belongs under [{table._place}]."
         return super()._mend_for_unknown(key)
 
     def _check(self) -> None:
-        self._check_names("probe")
-        self._check_names("load")
-        self._check_names("constraint", "support", "contact")
+        self._plans = self._plan_stages()
+        self._check_stages_named()
+        self._check_names()
         if lacking := [name for name in self.output.fields if name not in self.all_fields]:
             reason = "no material has a fibre" if lacking[0] in FIBRE_FIELDS else "it has no [[contact]]"
             raise Mistake(f"this case has no '{lacking[0]}', as {reason}.", "output", "fields")
-        if self.scheme.name == "static" and any(value != 0 for value in self.initial.velocity or ()):
+        if self._plans[0].scheme.is_static and any(value != 0 for value in self.initial.velocity or ()):
             reason = "has no effect under the scheme 'static'. Remove it, or choose a dynamic scheme."
             raise Mistake(reason, "initial", "velocity")
 
-    def _check_names(self, *tables: str) -> None:
-        """These tables add the same columns to the history, so their names must all differ."""
-        first: dict[str, tuple[str, int]] = {}
-        for table in tables:
-            for index, entry in enumerate(getattr(self, table)):
-                place = table, index
-                if (
-                    entry.name is not None
-                    and (other := first.setdefault(canonical(entry.name), place)) != place
-                ):
-                    raise Mistake(f"'{entry.name}' also names {dotted(other)}. Rename one.", *place, "name")
+    def _plan_stages(self) -> tuple[StagePlan, ...]:
+        if self.time is None and not self.stage:
+            raise Mistake("is missing. Add it.", "time")
+        if self.time is None:
+            return plans_of(self.stage, self.scheme, self.solver)
+        if self.stage:
+            raise Mistake("conflicts with [[stage]], as each stage has its own. Remove it.", "time")
+        return (StagePlan(0, None, "", Span(self.time.step, self.time.end), self.scheme, self.solver),)
+
+    def _stage_of_step(self, step: int) -> StagePlan:
+        """The one that takes it. Step 0, the initial state, belongs to the first."""
+        return next((plan for plan in self._plans if step <= plan.span.last_step), self._plans[-1])
+
+    def _stages_of(self, entry: Table) -> tuple[StagePlan, ...]:
+        """Those in which an entry acts."""
+        names = entry.stages if isinstance(entry, OnSurface) else None
+        return tuple(plan for plan in self._plans if plan.is_among(names))
+
+    def _check_stages_named(self) -> None:
+        known = [stage.name for stage in self.stage if stage.name]
+        for key, entry in self._entries(OnSurface):
+            for name in entry.stages or ():
+                if canonical(name) not in map(canonical, known):
+                    mend = suggestion(name, known) if known else "The case has no [[stage]] with a name."
+                    raise Mistake(f"there is no stage '{name}'. {mend}", key, "stages")
+
+    def _check_names(self) -> None:
+        """Entries that would add the same columns to the history must differ in name, or take turns."""
+        named: dict[tuple[str, str], list[tuple[str, Table]]] = {}
+        for key, entry in self._entries(Table):
+            if name := getattr(entry, "name", None):
+                named.setdefault((entry._columns or entry._place, canonical(name)), []).append((key, entry))
+        for (_, name), entries in named.items():
+            for (first_key, first), (key, entry) in combinations(entries, 2):
+                is_overlap = any(plan in self._stages_of(first) for plan in self._stages_of(entry))
+                if is_overlap or type(first) is not type(entry):
+                    raise Mistake(f"'{name}' also names {first_key}. Rename one.", key, "name")
 
     @property
     def source(self) -> str:
@@ -109,10 +172,15 @@ class Case(Table):
         return self._source
 
     @property
+    def _steps(self) -> int:
+        """Of all stages."""
+        return self._plans[-1].span.last_step
+
+    @property
     def steps_per_frame(self) -> int:
         """`output.every` with its default worked out. 0 means no frames."""
         every = self.output.every
-        return max(1, round(self.time.steps / FRAMES_PER_RUN)) if every is None else every
+        return max(1, round(self._steps / FRAMES_PER_RUN)) if every is None else every
 
     @property
     def has_fibres(self) -> bool:
@@ -136,7 +204,7 @@ class Case(Table):
         """A copy with some keys changed, such as {"time.step": 0.005}. None removes a key."""
         tables = plain(self._given)
         for key, value in changes.items():
-            assign(tables, key, value, self.source)
+            assign(tables, key, value, self.source, self._lists())
         return self._from_tables(tables, self.source, self._scope.folder)
 
     def to_toml(self) -> str:

@@ -47,7 +47,7 @@ def foreseen_warning(problem: Problem, contact: BoundContact) -> str | None:
         return None
     faces = CoarseFaces(mesh, contact.faces, obstacle)
     at_rest = mesh.positions[faces.nodes]
-    path = obstacle.path(np.linspace(0, problem.case.time.end, _TIMES_IN_A_RUN))
+    path = obstacle.path(np.linspace(0, problem.span.end, _TIMES_IN_A_RUN))
     meeting = faces.meeting(at_rest, at_rest, path)
     return meeting and f"{contact.key}: {contact.described} will reach the body. {meeting.warning(obstacle)}"
 
@@ -57,11 +57,11 @@ def _is_moved_otherwise(problem: Problem, contact: BoundContact) -> bool:
     prescribed = [part for each in problem.constraints for part in (*each.components, each.normal) if part]
     return bool(
         case.load
-        or case.initial.state
+        or problem.continues
         or problem.initial_velocity
         or problem.initial_displacement
         or any(each.active_stress for each in problem.materials)
-        or any(not part.is_zero for part in prescribed)
+        or any(not part.frozen().is_zero for part in prescribed)
         or any(each.obstacle.moves for each in problem.contacts if each is not contact)
     )
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, StrictBool, model_validator
 
 from ..expressions.messages import Mistake
 from ..schema.table import Table, table_reader
@@ -20,6 +20,7 @@ from ..schema.values import (
     Patches,
     Point,
     Regions,
+    column_name,
     condition,
     option,
     path,
@@ -27,12 +28,14 @@ from ..schema.values import (
 )
 
 SURFACE_KEYS = ("where", "faces", "boundary")
+PLACING_KEYS = (*SURFACE_KEYS, "at", "closure", "patches", "regions")  # which tie a table to the mesh
 
 
 class Initial(Table):
     """The state at t = 0. `state` is an output folder, whose last checkpoint is taken."""
 
     _place = "initial"
+    _decides_motion = True
 
     velocity: MotionVector | None = None
     displacement: MotionVector | None = None
@@ -49,9 +52,14 @@ class Face(Table):
 
 
 class OnSurface(Table):
+    """What acts on the body, in the `stages` that it names or else in all."""
+
+    _decides_motion = True
+
     where: Annotated[str, BeforeValidator(condition)] | None = None
     faces: Annotated[tuple[Face, ...], BeforeValidator(several(table_reader(Face)))] | None = None
     boundary: Boundary | None = None
+    stages: Annotated[tuple[ColumnName, ...], BeforeValidator(several(column_name))] | None = None
 
     @property
     def _boundaries(self) -> dict[str, int | str]:
@@ -65,9 +73,11 @@ class Constraint(OnSurface):
     """A displacement prescribed on a surface, or `at` one point. With a name, its reaction is recorded.
 
     `un` is the component along the reference surface's outward normal, so the body slides along it.
+    With `hold`, the displacement counts from where the constraint's first stage finds the body.
     """
 
     _place = "constraint"
+    _columns = "force"
 
     at: Point | None = None
     displacement: MotionVector | None = None
@@ -75,13 +85,15 @@ class Constraint(OnSurface):
     uy: Motion | None = None
     uz: Motion | None = None
     un: Motion | None = None
+    hold: StrictBool = False
     name: ColumnName | None = None
 
     def _check(self) -> None:
         if self._exactly_one(*SURFACE_KEYS, "at") == "at" and self.un is not None:
             raise Mistake("needs a surface, as a point has no normal. With at, use ux, uy or uz.", "un")
         by_component = (self.ux, self.uy, self.uz) != (None, None, None)
-        if [self.displacement is not None, by_component, self.un is not None].count(True) != 1:
+        given = [self.displacement is not None, by_component, self.un is not None].count(True)
+        if given > 1 or not (given or self.hold):
             raise Mistake(
                 "needs either displacement = [three values], or some of ux, uy and uz, or un. "
                 "Give just one of these three."
@@ -95,6 +107,7 @@ class Support(OnSurface):
     """
 
     _place = "support"
+    _columns = "force"
 
     stiffness: NonNegativeField = 0.0
     damping: NonNegativeField = 0.0
@@ -156,6 +169,7 @@ class Probe(Table):
     """A point of the reference body whose motion and pressure go into the history."""
 
     _place = "probe"
+    _decides_motion = True
 
     name: ColumnName
     at: Point

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..expressions.messages import Mistake, shown
+from ..schema.table import Table
 from ..schema.values import integer
 from .case import Case
+from .conditions import OnSurface
 
 
 def for_cells(case: Case) -> Case:
@@ -15,10 +17,7 @@ def for_cells(case: Case) -> Case:
         ("mesh.smoothness", mesh.smoothness != 0, fixed),
         ("mesh.elevation", mesh.elevation != 1, fixed),
         ("mesh.subdivisions", not isinstance(mesh.subdivisions, int), "Give one whole number."),
-        *(
-            (f"{key}.patches", each.patches, "Use regions.")
-            for key, each in _entries(case, "material", "load")
-        ),
+        *((f"{key}.patches", each.patches, "Use regions.") for key, each in _in_volumes(case)),
     ):
         if is_given:
             raise case.error(key, f"as given, it is for NURBS, and this is a mesh of cells. {mend}")
@@ -30,16 +29,13 @@ def for_nurbs(case: Case) -> Case:
     for key, value, mend in (
         ("geometry.labels", case.geometry.labels, "Remove it."),
         ("mesh.size", case.mesh.size, "Use mesh.subdivisions."),
-        *(
-            (f"{key}.regions", each.regions, "Use patches.")
-            for key, each in _entries(case, "material", "load")
-        ),
+        *((f"{key}.regions", each.regions, "Use patches.") for key, each in _in_volumes(case)),
     ):
         if value is not None:
             raise case.error(key, f"is for meshes of cells, and this body is made of NURBS. {mend}")
     numbers = {
         f"{key}.{place}": _boundary_number(case, f"{key}.{place}", name)
-        for key, surface in _entries(case, "constraint", "support", "contact", "load")
+        for key, surface in case._entries(OnSurface)
         for place, name in surface._boundaries.items()
         if isinstance(name, str)
     }
@@ -55,5 +51,6 @@ def _boundary_number(case: Case, key: str, text: str) -> int:
         raise case.error(key, reason) from None
 
 
-def _entries(case: Case, *tables: str) -> Iterator[tuple[str, Any]]:
-    return ((f"{table}[{i}]", entry) for table in tables for i, entry in enumerate(getattr(case, table)))
+def _in_volumes(case: Case) -> Iterator[tuple[str, Any]]:
+    """The entries that may be given patches or regions."""
+    return ((key, entry) for key, entry in case._entries(Table) if "regions" in type(entry).model_fields)

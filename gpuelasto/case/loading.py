@@ -29,7 +29,7 @@ def load_case(path_or_example_name: str | os.PathLike[str], overrides: Sequence[
             raise InputError(
                 f"{source}: cannot set {shown(override)}. Write key=value, like time.step=0.005."
             )
-        assign(tables, key, read_value(value.strip()), source)
+        assign(tables, key, read_value(value.strip()), source, Case._lists())
     return Case._from_tables(tables, source, folder)
 
 
@@ -64,12 +64,12 @@ def _read(path: Path, source: str) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES_WITH_CURVES)
     if len(text) > MAX_FILE_BYTES and "[curves" not in text:
         raise InputError(f"{path}: larger than the limit of 1 MB. Check that it is the right file.")
-    return read_toml(text, source)
+    return read_toml(text, source, Case._lists())
 
 
 def _example(name: str) -> dict[str, Any]:
     """Its own files are in the package, while those that an override names are in the current folder."""
-    tables = read_toml(example_text(name), name)
+    tables = read_toml(example_text(name), name, Case._lists())
     if meshes := example_meshes(name):
         tables["geometry"]["files"] = [str(path) for path in meshes]
     return tables

@@ -44,7 +44,7 @@ def mesh_of(case: Case, admit: Admit, former: Collection[FormerDefault] = ()) ->
 
 
 def _cell_mesh(case: Case, admit: Admit, former: Collection[FormerDefault]) -> tuple[Case, Mesh]:
-    case = _with_defaults(case, 1)
+    case = with_defaults(case, 1)
     geometry, options, scale = case.geometry, case.mesh, case.geometry.scale or 1.0
     assert geometry.files and options.quadrature and isinstance(options.subdivisions, int)
     with _naming(case, "geometry.files: "):
@@ -69,7 +69,7 @@ def _spline_mesh(case: Case, body: Body, admit: Admit) -> tuple[Case, Mesh]:
     if case.geometry.scale:
         with _naming(case, "geometry.scale: "):
             body = body.scaled(case.geometry.scale)
-    case = _with_defaults(case, body.degree)
+    case = with_defaults(case, body.degree)
     options = case.mesh
     assert options.degree is not None and options.quadrature is not None
     settings = (body, options.degree, options.elevation, options.smoothness, _subdivisions(case, body))
@@ -113,7 +113,7 @@ def _generated_body(shape: Geometry) -> Body:
     return splines.propeller()
 
 
-def _with_defaults(case: Case, geometry_degree: int) -> Case:
+def with_defaults(case: Case, geometry_degree: int) -> Case:
     options = case.mesh
     degree = options.degree or min(
         geometry_degree, MAX_PRESSURE_DEGREE, MAX_VELOCITY_DEGREE - options.elevation

@@ -57,6 +57,7 @@ class Contact(OnSurface):
     """
 
     _place = "contact"
+    _columns = "force"
 
     plane: Plane | None = None
     sphere: Sphere | None = None

@@ -1,6 +1,7 @@
 """Changing one key of a case's raw tables, as `--set` and `Case.updated` do."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 from ..errors import InputError
@@ -8,16 +9,17 @@ from ..expressions.messages import Mistake, shown
 from ..schema.table import plain
 from ..textfile import canonical
 
-LISTS_OF_TABLES = ("material", "constraint", "support", "contact", "load", "probe")
 
+def assign(tables: dict[str, Any], key: str, value: Any, source: str, lists: Collection[str]) -> None:
+    """Set a key such as time.step, material.0.mu or material[0].mu. None removes it.
 
-def assign(tables: dict[str, Any], key: str, value: Any, source: str) -> None:
-    """Set a key such as time.step, material.0.mu or material[0].mu. None removes it."""
+    `lists` are the keys of the tables that may repeat.
+    """
     dotted_key = re.sub(r"\[(\d+)\]", r".\1", str(key).strip())
     parts = [part.strip("\"'") for part in dotted_key.split(".")]
     if len(parts) > 8 or not all(map(_is_bare_key, parts)):
         raise InputError(f"{source}: {shown(key)} is not a key. Write it like time.step or material[0].mu.")
-    if parts[0] in LISTS_OF_TABLES:
+    if parts[0] in lists:
         entries = tables.setdefault(parts[0], [])
         tables[parts[0]] = [entries] if isinstance(entries, dict) else entries
     try:

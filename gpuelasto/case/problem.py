@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from ..expressions.expression import Expression
 from .case import Case
 from .obstacles import Obstacle
 from .settings import Scheme, Solver
-from .stages import Span
+from .span import Span
+from .stages import StagePlan
 
 if TYPE_CHECKING:
     from ..mesh import Faces, Mesh, Rule
@@ -19,7 +20,13 @@ if TYPE_CHECKING:
     from .cavities import Enclosure
     from .fibres import DirectionField
 
-# In each of these, `key` is the entry's place in the case, such as load[0], for `Case.error`.
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """What acts on the body in some stages. `key` is its place in the case, such as load[0]."""
+
+    key: str
+    stages: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,22 +37,21 @@ class BoundMaterial:
 
 
 @dataclass(frozen=True, eq=False)
-class BoundConstraint:
+class BoundConstraint(Condition):
     """On a surface, or else at a `point`, and then `faces` is empty."""
 
-    key: str
     name: str | None
     faces: Faces
     components: tuple[Expression | None, ...]  # None where the component is free.
     normal: Expression | None = None  # Along the outward reference normal. No component is given beside it.
     point: tuple[int, np.ndarray] | None = None  # The element, and the point's parameters.
+    holds: bool = False  # Whether its values count from where its first stage finds the body.
 
 
 @dataclass(frozen=True, eq=False)
-class BoundSupport:
+class BoundSupport(Condition):
     """`stiffness` and `damping` are per reference area, and depend on X, Y and Z only."""
 
-    key: str
     name: str | None
     faces: Faces
     stiffness: Expression
@@ -54,8 +60,7 @@ class BoundSupport:
 
 
 @dataclass(frozen=True, eq=False)
-class BoundContact:
-    key: str
+class BoundContact(Condition):
     name: str | None
     faces: Faces
     obstacle: Obstacle
@@ -68,8 +73,7 @@ class BoundContact:
 
 
 @dataclass(frozen=True, eq=False)
-class SurfaceLoad:
-    key: str
+class SurfaceLoad(Condition):
     faces: Faces
     traction: tuple[Expression, ...] | None
     pressure: Expression | None
@@ -77,10 +81,9 @@ class SurfaceLoad:
 
 
 @dataclass(frozen=True, eq=False)
-class Cavity:
+class Cavity(Condition):
     """Of a pressure load with a name, or of a load whose volume `ratio` is a given function of t."""
 
-    key: str
     name: str | None
     faces: Faces
     enclosure: Enclosure
@@ -89,7 +92,7 @@ class Cavity:
 
 
 @dataclass(frozen=True, eq=False)
-class BodyForce:
+class BodyForce(Condition):
     regions: tuple[int, ...]
     force: tuple[Expression, ...]
 
@@ -103,9 +106,13 @@ class LocatedProbe:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`case` has its defaults resolved. The initial fields depend on X, Y and Z only."""
+    """One stage of a case, with the conditions that act in it. `in_stage` gives the others.
+
+    `case` has its defaults resolved. The initial fields depend on X, Y and Z only.
+    """
 
     case: Case
+    stage: StagePlan
     mesh: Mesh
     quadrature: int
     region_material: np.ndarray
@@ -121,18 +128,52 @@ class Problem:
     probes: tuple[LocatedProbe, ...]
     warnings: tuple[str, ...] = ()  # What is valid, but probably not what was meant.
     former_defaults: tuple[str, ...] = ()  # The names of those kept from the run that this one continues.
+    of_all_stages: Problem | None = None  # See `whole`.
+    # What binding has found on the mesh, by key. Binding again with other parameters reuses it.
+    findings: dict[str, tuple[object, Any]] = field(default_factory=dict)
 
     @property
     def scheme(self) -> Scheme:
-        return self.case.scheme
+        return self.stage.scheme
 
     @property
     def solver(self) -> Solver:
-        return self.case.solver
+        return self.stage.solver
 
     @property
     def span(self) -> Span:
-        return Span(self.case.time.step, self.case.time.end)
+        return self.stage.span
+
+    @property
+    def continues(self) -> bool:
+        """Whether it starts from the last state of a stage or a run before it."""
+        return self.stage.index > 0 or self.case.initial.state is not None
+
+    @property
+    def whole(self) -> Problem:
+        """With the conditions of all stages at once: for the history's columns, and not for solving."""
+        return self.of_all_stages or self
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return [each for of_one_kind in self._conditions_by_field().values() for each in of_one_kind]
+
+    def in_stage(self, index: int) -> Problem:
+        whole = self.whole
+        changes: dict[str, Any] = {
+            name: tuple(each for each in conditions if index in each.stages)
+            for name, conditions in whole._conditions_by_field().items()
+        }
+        if index > 0:
+            changes |= {"initial_velocity": None, "initial_displacement": None}
+        return replace(whole, stage=self.case._plans[index], of_all_stages=whole, **changes)
+
+    def stages(self) -> list[Problem]:
+        return [self.in_stage(plan.index) for plan in self.case._plans]
 
     def rule(self, shape: Shape) -> Rule:
         return shape.rule(self.quadrature)
+
+    def _conditions_by_field(self) -> dict[str, tuple[Condition, ...]]:
+        lists = {name: value for name, value in vars(self).items() if isinstance(value, tuple)}
+        return {name: value for name, value in lists.items() if value and isinstance(value[0], Condition)}

@@ -10,7 +10,7 @@ from ..expressions.messages import Mistake
 from ..mesh import Faces, Mesh, gauss_rule
 from ..mesh.points import spread
 from ..schema.parameters import CURRENT, REFERENCE
-from .settings import Time
+from .span import Span
 
 _FACES = 400
 _TIMES = 100_001
@@ -26,17 +26,18 @@ def points_in(mesh: Mesh, regions: Sequence[int], quadrature: int) -> np.ndarray
     return mesh.points_in(regions, quadrature)
 
 
-def times_of(time: Time) -> np.ndarray:
+def times_of(span: Span) -> np.ndarray:
     """The start, middle and end of the steps."""
-    return np.minimum(spread(2 * time.steps + 1, _TIMES) / 2 * time.step, time.end)
+    return np.minimum(span.start + spread(2 * span.steps + 1, _TIMES) / 2 * span.step, span.end)
 
 
-def liveliest_points(expression: Expression, points: np.ndarray, end: float) -> np.ndarray:
+def liveliest_points(expression: Expression, points: np.ndarray, span: Span) -> np.ndarray:
     """A few points at which to follow a motion: some spread out, and those that move most at some times."""
     if expression.variables == {"t"}:
         return points[:1]
     X, Y, Z = points.T
-    values = expression.evaluate(X=X, Y=Y, Z=Z, t=end * np.sqrt(np.linspace(0, 1, _WATCHED))[:, None])
+    times = span.start + span.length * np.sqrt(np.linspace(0, 1, _WATCHED))
+    values = expression.evaluate(X=X, Y=Y, Z=Z, t=times[:, None])
     liveliest = np.abs(np.diff(np.nan_to_num(values), axis=0)).argmax(axis=1)
     return points[np.union1d(spread(len(points), _WATCHED), liveliest)]
 

@@ -1,7 +1,7 @@
 """The tables that steer a run: [scheme], [time], [solver] and [output]."""
 
-import math
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator
 
@@ -9,6 +9,7 @@ from ..expressions.messages import Mistake
 from ..schema.parameters import current_scope
 from ..schema.table import Table
 from ..schema.values import Count, NonNegative, Positive, between, integer, non_negative, option, several
+from .span import Span
 
 MAX_STEPS = 10**9
 FIELDS = ("displacement", "velocity", "pressure", "von_mises", "cauchy_stress", "J")
@@ -44,6 +45,7 @@ class Scheme(Table):
     """The rule that takes a step."""
 
     _place = "scheme"
+    _decides_motion = True
 
     name: Annotated[str, BeforeValidator(option(*_DYNAMIC, "static"))] = "energy-momentum"
     rho_infinity: Annotated[float, BeforeValidator(between(0, 1))] = 0.5
@@ -60,6 +62,15 @@ class Scheme(Table):
     def alpha_f(self) -> float:
         """The share of a step at which its equations are taken."""
         return {"static": 1.0, "generalized-alpha": 1 / (1 + self.rho_infinity)}.get(self.name, 0.5)
+
+    def _changed(self, changes: Mapping[str, Any]) -> Self:
+        """As a stage overrides it. Keys that mean nothing to the stage's scheme are not handed on."""
+        name = changes.get("name", self.name)
+        unused = [key for key, schemes in _SCHEMES_THAT_USE.items() if name not in schemes]
+        defaults = {key: Scheme.model_fields[key].default for key in unused}
+        changed = self.model_copy(update={**defaults, **changes})
+        changed._check()
+        return changed
 
     def _check(self) -> None:
         for key, schemes in _SCHEMES_THAT_USE.items():
@@ -82,19 +93,12 @@ class Time(Table):
             raise Mistake(reason, "step")
 
     @property
-    def _divides_evenly(self) -> bool:
-        # Wide enough for a step typed as 0.3333333, which would leave a useless sliver at the end.
-        ratio = self.end / self.step
-        return round(ratio) > 0 and abs(ratio - round(ratio)) <= 1e-6
-
-    @property
     def steps(self) -> int:
-        ratio = self.end / self.step
-        return round(ratio) if self._divides_evenly else max(1, math.ceil(ratio))
+        return Span(self.step, self.end).steps
 
     def at(self, n: int) -> float:
         """The time after step n."""
-        return n * self.step if self._divides_evenly else min(n * self.step, self.end)
+        return Span(self.step, self.end).at(n)
 
 
 class Solver(Table):

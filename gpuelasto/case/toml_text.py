@@ -2,11 +2,11 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from typing import Any
 
 from ..errors import InputError
 from ..expressions.messages import DECIMAL_COMMA, shown
-from .overrides import LISTS_OF_TABLES
 
 # Any character beyond ASCII but a space or a curly quote.
 _LETTER = r"[^\x00-\x7f\s\u200b\u2018-\u201f]"
@@ -25,7 +25,8 @@ _TOKEN = re.compile(
 _COMMA_LIST = re.compile(r"[ \t]*(?:mu|alpha|c)[ \t]*=[ \t]*\[(?=[^\].#]*\d,\d)(?=[^\].#]*, )[^\].#]*\]")
 
 
-def read_toml(text: str, source: str) -> dict[str, Any]:
+def read_toml(text: str, source: str, lists: Sequence[str]) -> dict[str, Any]:
+    """`lists` are the keys of the tables that may repeat."""
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         if _COMMA_LIST.match(line):
@@ -41,7 +42,7 @@ def read_toml(text: str, source: str) -> dict[str, Any]:
         problem = str(error).split(" (at ")[0][:200]
         line = lines[number - 1].strip()
         raise InputError(
-            f"{source}, line {number}: {problem}: {shown(line)}. {_mend(problem, line)}"
+            f"{source}, line {number}: {problem}: {shown(line)}. {_mend(problem, line, lists)}"
         ) from None
 
 
@@ -68,9 +69,9 @@ def _standard_spelling(token: re.Match[str]) -> str:
     return f"{token['sign']}{token['whole'] or 0}.{fraction}e{token['exponent'] or 0}"
 
 
-def _mend(problem: str, line: str) -> str:
+def _mend(problem: str, line: str, lists: Sequence[str]) -> str:
     if "twice" in problem or "overwrite" in problem:
-        *others, last = (f"[[{name}]]" for name in LISTS_OF_TABLES)
+        *others, last = (f"[[{name}]]" for name in lists)
         return f"Give each key and table once. Only {', '.join(others)} and {last} repeat."
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         return 'Use straight quotes (").'

@@ -91,7 +91,7 @@ class _ProbedBlock:
             rate=sweep.gradient(fields.rate),
             step=0.0,
             alpha_f=model.problem.scheme.alpha_f,
-            shown_penalty=block.material.penalty.shown,
+            shown_penalty=block.material.shown_penalty,
             out=self._field.values,
         )
         self._plan = sweep.plan()

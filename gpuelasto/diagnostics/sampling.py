@@ -143,7 +143,7 @@ class FieldSampler:
             rate=sweep.gradient(self._fields.rate),
             step=self._fields.step_length(),
             alpha_f=self._model.problem.scheme.alpha_f,
-            shown_penalty=block.material.penalty.shown,
+            shown_penalty=block.material.shown_penalty,
             last=self._items,
             fields=block.scratch("fields", self._items - _FIRST_RECOVERED),
         )

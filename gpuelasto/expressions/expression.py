@@ -48,6 +48,10 @@ class Expression:
     """A formula in named variables, with every parameter already substituted.
 
     Equal formulas are one object, so comparing is cheap and common subexpressions are shared.
+
+    A number that comes from parameters remembers that in its `source`. It is then never the same object as
+    another number of that value, and a 0 or a 1 is not simplified away. So a formula keeps its form, and its
+    kernel, when the parameter changes.
     """
 
     operation: str  # A key of OPERATIONS, or "number", "truth", "polyline" or "variable".
@@ -55,6 +59,7 @@ class Expression:
     value: float  # Of a number or a truth.
     polyline: Polyline | None
     name: str  # Of a variable.
+    source: Expression | None  # Of a number: its formula in the parameters, if it uses any.
     variables: frozenset[str]
     size: int  # Nodes when written out in full.
     depth: int
@@ -66,13 +71,15 @@ class Expression:
         value: float = 0.0,
         name: str = "",
         polyline: Polyline | None = None,
+        source: Expression | None = None,
     ) -> Expression:
-        key = (operation, operands, value.hex(), name, polyline and polyline.digest)
+        key = (operation, operands, value.hex(), name, polyline and polyline.digest, source)
         node = _nodes.get(key)
         if node is None:
             node = super().__new__(cls)
             node.operation, node.operands, node.value, node.name = operation, operands, value, name
             node.polyline = polyline
+            node.source = source
             node.variables = frozenset([name] if name else []).union(*(a.variables for a in operands))
             node.size = 1 + sum(a.size for a in operands)
             node.depth = 1 + max((a.depth for a in operands), default=0)
@@ -80,7 +87,7 @@ class Expression:
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Expression, (self.operation, self.operands, self.value, self.name, self.polyline)
+        return Expression, (self.operation, self.operands, self.value, self.name, self.polyline, self.source)
 
     def __repr__(self) -> str:
         if not self.operands:
@@ -92,8 +99,18 @@ class Expression:
         return f"{self.operation}({', '.join(map(repr, self.operands))})"
 
     @staticmethod
-    def constant(value: float) -> Expression:
-        return Expression("number", value=float(value) + 0.0)  # The sum turns -0 into 0.
+    def constant(value: float, source: Expression | None = None) -> Expression:
+        return Expression("number", value=float(value) + 0.0, source=source)  # The sum turns -0 into 0.
+
+    def named(self, parameter: str) -> Expression:
+        """As the meaning of that parameter."""
+        return Expression.constant(self.value, variable(parameter)) if self.operation == "number" else self
+
+    def frozen(self) -> Expression:
+        """With plain numbers in place of the parameters."""
+        return substitute(
+            self, {node: Expression.constant(node.value) for node in walk([self]) if node.source}
+        )
 
     @property
     def is_zero(self) -> bool:
@@ -181,11 +198,18 @@ def apply(operation: str, *arguments: Expression | float) -> Expression:
         for known, other in (operands, operands[::-1]):
             if not known.variables:
                 return other if bool(known.value) == (operation == "&&") else known
+    if operation == "pow" and operands[0].variables and operands[1].source:
+        # An exponent is part of the form: whole ones become products, and 0 and 1 drop out of derivatives.
+        operands = operands[0], operands[1].frozen()
     if any(operand.variables for operand in operands):
         return Expression(operation, operands)
     with np.errstate(all="ignore"):
         value = OPERATIONS[operation](*(operand.polyline or operand.value for operand in operands))
-    return truth(bool(value)) if isinstance(value, np.bool_) else Expression.constant(value)
+    if isinstance(value, np.bool_):
+        return truth(bool(value))
+    if not any(operand.source for operand in operands):
+        return Expression.constant(value)
+    return Expression.constant(value, Expression(operation, tuple(each.source or each for each in operands)))
 
 
 def walk(roots: Iterable[Expression]) -> list[Expression]:

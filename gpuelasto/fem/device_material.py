@@ -1,35 +1,30 @@
 """A material as the point kernels take it."""
 
-from dataclasses import dataclass
-
-from ..backend import Array, Backend
+from ..backend import Backend, LiveNumber
 from ..materials import Material
 from ..materials.volume_penalty import VolumePenalty
 
 _NO_PENALTY = VolumePenalty()
 
 
-@dataclass(frozen=True)
 class DeviceMaterial:
-    """A material's numbers, and the constants that compile its formula into a kernel."""
+    """A material's numbers, and the `flags` that compile its formula into a kernel."""
 
-    density: float
-    compliance: float
-    directions: int
-    is_steep: bool
-    penalty: VolumePenalty
-    constants: Array
-    flags: dict[str, int | bool | str]
+    def __init__(self, backend: Backend, material: Material, penalty: VolumePenalty = _NO_PENALTY) -> None:
+        self._backend = backend
+        self.density = LiveNumber()
+        self.compliance = LiveNumber()
+        self.viscosity = LiveNumber()
+        self.mean_shear_modulus = LiveNumber()
+        self.shown_penalty = LiveNumber()
+        self.constants = backend.zeros(0)
+        self.flags: dict[str, int | bool | str] = {}
+        self.take(material, penalty)
 
-    @property
-    def is_compressible(self) -> bool:
-        return self.compliance > 0
-
-    @classmethod
-    def upload(
-        cls, backend: Backend, material: Material, penalty: VolumePenalty = _NO_PENALTY
-    ) -> "DeviceMaterial":
-        energy, modulus = material.device_energy(), material.shear_modulus
+    def take(self, material: Material, penalty: VolumePenalty) -> bool:
+        """Returns whether the launches that were bound to its earlier constants serve these too."""
+        energy = material.device_energy()
+        modulus = material.shear_modulus
         compliance = 1 / material.bulk_modulus if material.bulk_modulus else 0.0
         flags: dict[str, int | bool | str] = {
             "BY_INVARIANTS": energy.family == "invariants",
@@ -53,12 +48,18 @@ class DeviceMaterial:
                 "COUPLINGS": f"{fibres.couplings}LL",
                 "WHOLE_STRETCH": fibres.whole_stretch,
             }
-        return cls(
-            material.density,
-            compliance,
-            len(material.directions),
-            energy.is_steep,
-            penalty,
-            backend.upload(numbers),
-            flags,
-        )
+        has_same_form = flags == self.flags and len(numbers) == self.constants.size
+        if not has_same_form:
+            self.constants = self._backend.zeros(len(numbers))
+        self._backend.write(self.constants, numbers)
+        self.flags = flags
+        self.penalty = penalty
+        self.directions = len(material.directions)
+        self.is_steep = energy.is_steep
+        self.is_compressible = compliance > 0
+        self.density.set(material.density)
+        self.compliance.set(compliance)
+        self.viscosity.set(material.viscosity)
+        self.mean_shear_modulus.set(material.mean_shear_modulus)
+        self.shown_penalty.set(penalty.shown)
+        return has_same_form

@@ -40,7 +40,7 @@ def respond(
 
     The unit `directions` stand for the material's own at all points.
     """
-    count, device = -(-len(strain) // backend.lanes), DeviceMaterial.upload(backend, material)
+    count, device = -(-len(strain) // backend.lanes), DeviceMaterial(backend, material)
     strains = np.zeros((2, 6, count * backend.lanes))
     for packed, tensor in zip(strains, (strain, 0 * strain if Z is None else Z), strict=True):
         packed[:, : len(strain)] = tensor[:, _ROWS, _COLUMNS].T

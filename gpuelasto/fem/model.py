@@ -1,11 +1,11 @@
-"""A problem laid out on the device: its element blocks, and the layout of its vectors."""
+"""A body laid out on the device: its element blocks, its materials, and the layout of its vectors."""
 
 from functools import cached_property
 
 import numpy as np
 
 from ..backend import Array, Backend, Footprint, Ranks
-from ..case import Problem
+from ..case import Case, Problem
 from ..linalg.saddle import SaddleLayout
 from ..linalg.vectors import Vectors
 from ..mesh import Rule
@@ -28,17 +28,21 @@ _KERNEL_SCHEMES = {
 
 
 class Model:
+    """It is built once for a run. `problem` is the stage that is under way, with its present parameters."""
+
     def __init__(self, problem: Problem, backend: Backend, ranks: Ranks) -> None:
-        self.problem, self.case, self.mesh = problem, problem.case, problem.mesh
-        self.backend, self.ranks, self.vectors = backend, ranks, Vectors(backend)
+        self.problem = problem
+        self.mesh = problem.mesh
+        self.backend = backend
+        self.ranks = ranks
+        self.vectors = Vectors(backend)
         self.subdomain = Subdomain(self.mesh, ranks)
         velocity, pressure = self.subdomain.velocity, self.subdomain.pressure
         self.layout = SaddleLayout(self.vectors, ranks, velocity.numbering, pressure.numbering)
         self.positions = self.vectors.upload(self.mesh.positions[velocity.nodes])
         self.scales = Scales(problem)
-        self.kernel_scheme = _KERNEL_SCHEMES[problem.scheme.name]
         self.materials = [
-            DeviceMaterial.upload(backend, material, penalty)
+            DeviceMaterial(backend, material, penalty)
             for material, penalty in zip(self.case.material, self.scales.penalties, strict=True)
         ]
         self.blocks = self.blocks_for(problem.rule, self.subdomain.elements)
@@ -49,6 +53,36 @@ class Model:
         entries = mean_over_elements(mesh, lambda velocity, pressure: 3 * velocity + pressure)
         element_vectors = Footprint(device=12 * entries * mesh.element_count + 8 * mesh.unknowns)
         return ElementBlock.footprint(mesh, problem.rule) + element_vectors + directions_footprint(problem)
+
+    @property
+    def case(self) -> Case:
+        return self.problem.case
+
+    @property
+    def kernel_scheme(self) -> str:
+        return _KERNEL_SCHEMES[self.problem.scheme.name]
+
+    def pose(self, problem: Problem) -> bool:
+        """Takes up another stage, or other parameters.
+
+        Returns whether the launches that read the materials still serve, as they do if only numbers changed.
+        """
+        earlier = self.problem
+        self.problem = problem
+        still_serve = True
+        if problem.case.material != earlier.case.material or problem.stage != earlier.stage:
+            self.scales.take_constants(problem)
+            for own, material, penalty in zip(
+                self.materials, problem.case.material, self.scales.penalties, strict=True
+            ):
+                still_serve &= own.take(material, penalty)
+        for block in self.blocks:
+            material = self.material_of(block)
+            if problem.materials[material].directions != earlier.materials[material].directions:
+                directions = directions_of(block, problem, material)
+                assert directions is not None and block.directions is not None
+                self.backend.write(block.directions, self.backend.download(directions))
+        return still_serve
 
     def blocks_for(self, rule_of: RuleOf, elements: np.ndarray) -> list[ElementBlock]:
         """One for each shape, each material and each set of body forces."""
@@ -62,7 +96,7 @@ class Model:
         problem, element_region = self.problem, self.mesh.element_region[elements]
         regions_of: dict[tuple[int, ...], list[int]] = {}
         for region in np.unique(element_region).tolist():
-            loads = [k for k, load in enumerate(problem.body_forces) if region in load.regions]
+            loads = [k for k, load in enumerate(problem.whole.body_forces) if region in load.regions]
             regions_of.setdefault((int(problem.region_material[region]), *loads), []).append(region)
         scratch = Scratch(self.backend, rule, len(elements))
         blocks = [

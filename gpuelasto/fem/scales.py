@@ -13,20 +13,9 @@ class Scales:
     """
 
     def __init__(self, problem: Problem) -> None:
-        mesh, scheme, materials = problem.mesh, problem.scheme, problem.case.material
-        self._mesh, self._grad_div = mesh, scheme.grad_div
+        mesh = self._mesh = problem.mesh
         self.element_material = problem.region_material[mesh.element_region]
-        self.density = np.array([material.density for material in materials])
-        self.shear_modulus = np.array([material.mean_shear_modulus for material in materials])
-        self._viscosity = np.array([material.viscosity / 2 for material in materials])  # in shear
-        self._branches = [material.prony or () for material in materials]
-        self.compliance = np.array([1 / (material.bulk_modulus or np.inf) for material in materials])
-        step = problem.span.step
-        may_be_swollen = not scheme.is_static and bool(problem.case.initial.displacement)
-        self.penalties = [
-            VolumePenalty.of(each, scheme.volume_penalty, step, may_be_swollen) for each in materials
-        ]
-        self.penalty = np.array([penalty.modulus_at_rest for penalty in self.penalties])
+        self.take_constants(problem)
         self.volume, self.inverse_square_width, area = mesh.element_sizes()
         self.roughness = (mesh.velocity.degree + 1) ** 2 * self.inverse_square_width
         (mass, stiffness), (pressure_mass, _) = (
@@ -37,6 +26,23 @@ class Scales:
         )
         self._stiffness = self.volume * self.inverse_square_width * stiffness[mesh.element_shape]
         self.thickness = float(4 * self.volume.sum() / area)  # of a long square bar
+
+    def take_constants(self, problem: Problem) -> None:
+        """Those of another stage, or of other parameters."""
+        scheme = problem.scheme
+        materials = problem.case.material
+        self._grad_div = scheme.grad_div
+        self.density = np.array([material.density for material in materials])
+        self.shear_modulus = np.array([material.mean_shear_modulus for material in materials])
+        self._viscosity = np.array([material.viscosity / 2 for material in materials])  # in shear
+        self._branches = [material.prony or () for material in materials]
+        self.compliance = np.array([1 / (material.bulk_modulus or np.inf) for material in materials])
+        may_be_swollen = not scheme.is_static and bool(problem.initial_displacement)
+        self.penalties = [
+            VolumePenalty.of(each, scheme.volume_penalty, problem.span.step, may_be_swollen)
+            for each in materials
+        ]
+        self.penalty = np.array([penalty.modulus_at_rest for penalty in self.penalties])
 
     def inertia(self, factors: Factors) -> np.ndarray:
         return factors.da_dx * self.density

@@ -80,6 +80,7 @@ class Material(Table):
     """A material: incompressible, or nearly so if it has a `bulk_modulus`."""
 
     _place = "material"
+    _decides_motion = True
     # The key to blame for a shear modulus that is not positive.
     _stiffness_key: ClassVar[str] = "mu"
     # What to try when a step fails, if the energy ends at some strain.

@@ -79,7 +79,7 @@ class Custom(Material):
         return self._energy
 
     def _check(self) -> None:
-        energy = self._typed = as_number(to_expression(self.energy, _scope().names))
+        energy = self._typed = as_number(to_expression(self.energy, _scope().names)).frozen()
         if self.sheet is not None and self.fibre is None:
             raise Mistake("is the second direction. Add `fibre` to this material.", "sheet")
         for key, names in typed_fibres.NEEDS.items():

@@ -24,7 +24,7 @@ from .journal import changing
 
 Arrays = Mapping[str, np.ndarray]
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _GROUPS = ("mesh", "state", "before_short_step")
 _ESSENTIAL = {
@@ -41,6 +41,11 @@ _ESSENTIAL = {
     ),
 }
 _SAME_TIME = 1e-6  # of a step, as in the case's own count of steps
+
+
+def stage_of(state: Arrays) -> int:
+    """Formats before 4 know of one stage only."""
+    return int(state.get("stage", 0))
 
 
 def _loaded(group: h5py.Group) -> Arrays:
@@ -133,7 +138,7 @@ class Checkpoint:
         if isinstance(problem.mesh, CellMesh) and mesh["pressure_regions"].any():
             mesh["pressure_table"] = problem.mesh.pressure.table
         return cls(
-            motion_settings(case),
+            motion_settings(case, stage_of(state)),
             case.steps_per_frame,
             case.mesh.pressure,
             problem.former_defaults,
@@ -199,18 +204,24 @@ class Checkpoint:
         self.require_same_pressure(problem, folder)
         if not is_same_mesh(self.mesh, problem.mesh):
             raise case.error("mesh", f"the geometry or its mesh is not that of the run in {folder}. {mend}")
-        if change := first_change(implied_settings(case, self.format_version) | self.settings, case):
+        stage = stage_of(self.state)
+        if stage >= len(case._plans):
+            raise case.error(
+                "stage", f"the run in {folder} has reached stage[{stage}], which is missing. {mend}"
+            )
+        if change := first_change(implied_settings(case, self.format_version) | self.settings, case, stage):
             raise case.error(
                 change[0], f"{change[1]} for the run in {folder}, which therefore cannot resume. {mend}"
             )
-        step, reached = int(self.state["step"]), float(self.state["time"])
-        margin = _SAME_TIME * case.time.step
-        if case.time.end < reached - margin:
+        plan = case._plans[stage]
+        reached = float(self.state["time"])
+        margin = _SAME_TIME * plan.span.step
+        if plan.span.end < reached - margin:
             reason = (
-                f"is {case.time.end:g}, but the run in {folder} has reached {reached:g}. Give a later end."
+                f"is {plan.span.end:g}, but the run in {folder} has reached {reached:g}. Give a later end."
             )
-            raise case.error("time.end", reason)
-        is_extended = case.time.at(step) > reached + margin
+            raise case.error(f"{plan.prefix}time.end", reason)
+        is_extended = plan.span.at(int(self.state["step"])) > reached + margin
         return self.before_short_step if is_extended and self.before_short_step else self.state
 
 

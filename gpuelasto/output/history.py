@@ -18,7 +18,7 @@ from .files import write_at, write_whole
 Row = Mapping[str, float | int]
 History = dict[str, np.ndarray]
 
-_COUNTS = ("step", "substeps", "newton_iterations", "linear_iterations")
+_COUNTS = ("step", "substeps", "newton_iterations", "linear_iterations", "stage")
 # Every version writes these, and the plots and the summary rely on them.
 _ESSENTIAL = (
     *("step", "time", "kinetic", "potential", "hamiltonian", "work", "dissipation", "energy_error"),
@@ -86,6 +86,25 @@ class HistoryFile:
             for _ in islice(_rows(file), step + 1):
                 pass
             file.truncate(file.tell())
+
+    def widen(self, blank_row: Row) -> None:
+        """Adds the columns of that row which the file lacks, with its values in all rows so far."""
+        own = {canonical(name): place for place, name in enumerate(self._columns)}
+        if all(canonical(name) in own for name in blank_row):
+            return
+        known = set(map(canonical, blank_row))
+        columns = [*blank_row, *(name for name in self._columns if canonical(name) not in known)]
+        lines = [",".join(columns)]
+        with self.path.open("rb") as file:
+            _header(file)
+            for line in _rows(file):
+                cells = line.decode().strip().split(",")
+                places = ((name, own.get(canonical(name))) for name in columns)
+                lines.append(
+                    ",".join(str(blank_row[name]) if at is None else cells[at] for name, at in places)
+                )
+        write_whole(self.path, "\n".join([*lines, ""]).encode())
+        self._columns = columns
 
     def sync(self) -> None:
         with self.path.open("rb+") as file:

@@ -4,17 +4,18 @@ import hashlib
 import json
 import re
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..case import Case
+from ..case.conditions import OnSurface
 from ..case.former_defaults import FORMER_DEFAULTS
 from ..mesh import Mesh
-from ..schema.table import Table
+from ..schema.table import flattened
 from ..textfile import canonical
 
-_MOTION_TABLES = ("material", "initial", "constraint", "support", "contact", "load", "scheme", "probe")
 _NAME = re.compile(r"[^\W\d]\w*")
 
 
@@ -39,9 +40,12 @@ def is_same_mesh(saved: Mapping[str, np.ndarray], mesh: Mesh) -> bool:
     )
 
 
-def motion_settings(case: Case) -> dict[str, str]:
-    """Values as text, by key. Defaults are left out, so a key that a later version adds is no change."""
-    return _settings(case, any_spelling=True)
+def motion_settings(case: Case, stage: int = 0) -> dict[str, str]:
+    """Values as text, by key, of all that bears on the run up to that stage. Later stages may still change.
+
+    Defaults are left out, so a key that a later version adds is no change.
+    """
+    return _settings(case, stage, any_spelling=True)
 
 
 def motion_digest(case: Case) -> str:
@@ -49,7 +53,7 @@ def motion_digest(case: Case) -> str:
 
     That found a name only as it is spelled, and left out what were the defaults then.
     """
-    settings = _settings(case, any_spelling=False)
+    settings = _settings(case, 0, any_spelling=False)
     for default in FORMER_DEFAULTS:
         for place in default.in_use(case):
             settings.pop(place, None)
@@ -61,16 +65,17 @@ def implied_settings(case: Case, format_version: int) -> dict[str, str]:
     return {
         place: _as_json(default.value)
         for default in FORMER_DEFAULTS
-        if format_version <= default.last_format and default.key.partition(".")[0] in _MOTION_TABLES
-        for place in default.places(case)
+        if format_version <= default.last_format
+        for place, table in default.places(case).items()
+        if table._decides_motion
     }
 
 
-def first_change(saved: Mapping[str, str], case: Case) -> tuple[str, str] | None:
+def first_change(saved: Mapping[str, str], case: Case, stage: int = 0) -> tuple[str, str] | None:
     """The key that differs, and how."""
     then, now = (
         {canonical(key): canonical(value) for key, value in settings.items()}
-        for settings in (saved, motion_settings(case))
+        for settings in (saved, motion_settings(case, stage))
     )
     for key in {**now, **then}:
         # A parameter comes into use only through a change elsewhere. Alone, it is one that was not recorded.
@@ -80,15 +85,18 @@ def first_change(saved: Mapping[str, str], case: Case) -> tuple[str, str] | None
     return None
 
 
-def _settings(case: Case, any_spelling: bool) -> dict[str, str]:
-    settings = {"time.step": json.dumps(case.time.step), "mesh.quadrature": json.dumps(case.mesh.quadrature)}
-    for table in _MOTION_TABLES:
-        settings.update(_flattened(table, getattr(case, table)))
+def _settings(case: Case, stage: int, any_spelling: bool) -> dict[str, str]:
+    # The first stage has the keys of a case with [time], so that such a run can be given further stages.
+    first = case._plans[0]
+    settings = {"time.step": json.dumps(first.span.step), "mesh.quadrature": json.dumps(case.mesh.quadrature)}
+    settings |= {key: _as_json(value) for key, value in _values(case, stage)}
     # A checkpoint replaces the initial state, whose folder may since have moved.
     settings.pop("initial.state", None)
     # Only the names in use count: a parameter that only sets the end time, say, may change.
     parameters = {canonical(key): key for key in case.parameters}
     curves = {name: node.polyline for name, node in case._scope.names.items() if node.polyline}
+    for later in case._plans[stage + 1 :]:
+        curves.pop(canonical(later.name or ""), None)  # It has been 0 so far.
     unread = list(settings.values())
     while unread:
         text = unread.pop()
@@ -110,16 +118,21 @@ def _words(text: str) -> list[str]:
     return "".join(letter if f"_{letter}".isidentifier() else " " for letter in text).split()
 
 
-def _flattened(key: str, value: Any) -> Iterator[tuple[str, str]]:
-    if isinstance(value, Table):
-        for name, field in type(value).model_fields.items():
-            if name == "model" or getattr(value, name) != field.default:
-                yield from _flattened(f"{key}.{name}", getattr(value, name))
-    elif isinstance(value, tuple) and all(isinstance(entry, Table) for entry in value):
-        for index, entry in enumerate(value):
-            yield from _flattened(f"{key}[{index}]", entry)
-    else:
-        yield key, _as_json(value)
+def _values(case: Case, stage: int) -> Iterator[tuple[str, Any]]:
+    begun = case._plans[: stage + 1]
+    for name, kind in case._tables().items():
+        if issubclass(kind, OnSurface):
+            for key, entry in case._entries(kind):
+                acts_in = tuple(plan.index for plan in begun if plan.is_among(entry.stages))
+                yield from flattened(key, entry.model_copy(update={"stages": None})) if acts_in else ()
+                if 0 < len(acts_in) < len(begun):
+                    yield f"{key}.stages", acts_in
+        elif kind._decides_motion:
+            yield from flattened(name, begun[0].scheme if name == "scheme" else getattr(case, name))
+    for before, plan in pairwise(begun):
+        yield f"{before.prefix}time.end", before.span.end
+        yield f"{plan.prefix}time.step", plan.span.step
+        yield from flattened(f"{plan.prefix}scheme", plan.scheme)
 
 
 def _as_json(value: Any) -> str:

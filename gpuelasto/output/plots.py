@@ -87,6 +87,8 @@ def _draw(axes: Axes, panel: _Panel, results: list[Result]) -> None:
     if not panel.x_label:  # The reactions end before the last step does, and their panels should not.
         for result in results:
             axes.update_datalim([(result.history["time"][-1], 0)], updatey=False)
+        for time in _ends_of_stages(results[0].history):
+            axes.axvline(time, color="0.6", linewidth=0.8, linestyle=":")
     axes.set_title(panel.title, loc="left", fontsize=11)
     axes.grid(alpha=0.3)
     axes.locator_params(axis="x", nbins=6)  # More labels of four decimals would overlap.
@@ -96,6 +98,11 @@ def _draw(axes: Axes, panel: _Panel, results: list[Result]) -> None:
     axes.ticklabel_format(axis="x" if panel.is_error else "both", scilimits=(-3, 4), useMathText=True)
     names, font = legible(keys, size=8)
     axes.legend(keys.values(), names, prop=font, loc="best", ncols=1 + (len(keys) > 4))
+
+
+def _ends_of_stages(history: History) -> np.ndarray:
+    """Of those that another follows."""
+    return history["time"][np.flatnonzero(np.diff(history.get("stage", [0])))]
 
 
 def _in_time(history: History, names: Sequence[str], time: str = "time") -> Curves:

@@ -27,7 +27,7 @@ def summarise(result: Result, folder: Path | None, seconds: float) -> str:
             f"  A step took {pace:.3g} s, with {newton:.1f} Newton and {linear:.1f} linear iterations.",
             f"  Largest relative energy error {energy:.1e}, volume change {volume:.1e}.",
         ]
-        if result.info.get("scheme") == "static":
+        if any(each.get("scheme") == "static" for each in result.info.get("stages", [result.info])):
             lines.append("  In statics the energy error measures the load steps, and is not round-off.")
     if split := np.count_nonzero(history.get("substeps", np.zeros(0)) > 1):
         lines.append(f"  Steps that were split: {split:,}. The history's substeps column shows which.")

@@ -19,6 +19,7 @@ from ..output.in_memory import FramesInMemory, HistoryInMemory
 from ..output.result import Result
 from ..output.vtkhdf import FrameFile
 from ..version import __version__
+from .description import count_reactions, describe_stages
 from .engine import Engine
 
 T = TypeVar("T")
@@ -38,6 +39,7 @@ class Recorder:
         self._framed_step = -1
         self._seconds = Counter[str]()
         self._earlier_traffic = Counter[str]()  # of the runs that this one resumes
+        self._earlier_changes: list[str] = []  # of their solver
         self._info: dict[str, Any] = {}
 
     def begin(self, row: Row) -> None:
@@ -61,8 +63,13 @@ class Recorder:
         self._history.append(row)
 
     def _add_frame_if_due(self) -> None:
-        if self._engine.stepper.step % (self._case.steps_per_frame or 1) == 0:
+        if self._has_regular_frame(self._engine.stepper.step, self._case.steps_per_frame):
             self._add_frame()
+
+    def _has_regular_frame(self, step: int, steps_per_frame: int) -> bool:
+        """Whether a run that goes on beyond that step takes a frame there."""
+        ends_stage = any(step == plan.span.first_step for plan in self._case._plans)
+        return ends_stage or step % (steps_per_frame or 1) == 0
 
     def _add_frame(self) -> None:
         if self._case.steps_per_frame and self._framed_step != self._engine.stepper.step:
@@ -93,16 +100,18 @@ class Recorder:
             "version": __version__,
             "status": status,
             **({"error": error} if error else {}),
-            "scheme": self._case.scheme.name,
-            "constraints": len(self._case.constraint),
-            **({"supports": len(self._case.support)} if self._case.support else {}),
-            **({"contacts": len(self._case.contact)} if self._case.contact else {}),
+            **describe_stages(self._case),
+            **count_reactions(self._case),
             "step": stepper.step,
             "time": stepper.time,
             "backend": engine.backend.name,
             "device": engine.backend.description,
             "ranks": engine.ranks.size,
             "unknowns": int(stepper.unknowns),
+            "solver": {
+                **stepper.linear.strategy.describe(),
+                "changes": list(dict.fromkeys([*self._earlier_changes, *stepper.solver_changes])),
+            },
             "seconds": dict(seconds),
             "traffic": dict(traffic),
             "notes": list(
@@ -143,13 +152,14 @@ class FolderRecorder(Recorder):
         step, frames = self._engine.stepper.step, self._folder.frames
         self._info = self._on_root(self._folder.read_record)
         self._seconds.update(self._info.get("seconds", {}))
-        with suppress(AttributeError):  # the user may have edited run.json
+        with suppress(AttributeError, TypeError):  # the user may have edited run.json
+            self._earlier_changes = list(map(str, self._info.get("solver", {}).get("changes", ())))
             self._earlier_traffic.update(
                 {k: n for k, n in self._info.get("traffic", {}).items() if type(n) is int}
             )
         steps, fields = self._on_root(lambda: (frames.steps(), frames.field_names()))
         # An unbroken run would not have the frame that was added because this one stopped.
-        is_regular = step % (saved.steps_per_frame or 1) == 0
+        is_regular = self._has_regular_frame(step, saved.steps_per_frame)
         kept = steps[steps < step + is_regular]
         notes = []
         if len(kept) and self._case.steps_per_frame:
@@ -168,6 +178,9 @@ class FolderRecorder(Recorder):
             self._save_checkpoint()
         self._on_root(lambda: frames.keep_first(len(kept)))
         self._on_root(lambda: self._folder.history.continue_after(step))
+        if self._case.stage:  # A stage that was added may bring columns.
+            blank_row = self._engine.stepper.blank_row()
+            self._on_root(lambda: self._folder.history.widen(blank_row))
         self._add_frame_if_due()
         self._keep_state_before_short_step()
         return notes
@@ -224,7 +237,7 @@ class FolderRecorder(Recorder):
         if stepper.step == self._saved_step:
             return
         state = stepper.snapshot()
-        earlier = self._before_short_step if stepper.step == self._case.time.steps else {}
+        earlier = self._before_short_step if stepper.step == stepper.problem.span.last_step else {}
 
         def write() -> None:
             self._folder.history.sync()
@@ -236,9 +249,10 @@ class FolderRecorder(Recorder):
 
     def _keep_state_before_short_step(self) -> None:
         """A run that is extended later takes that step again, at its full length."""
-        stepper, time = self._engine.stepper, self._case.time
-        if stepper.step + 1 == time.steps and time.at(time.steps) < time.steps * time.step:
-            self._before_short_step = stepper.snapshot()
+        stepper = self._engine.stepper
+        span = self._case._stage_of_step(stepper.step + 1).span
+        if stepper.step + 1 == span.last_step:
+            self._before_short_step = {} if span.divides_evenly else stepper.snapshot()
 
     def _write_description(self) -> None:
         self._write_record("running")

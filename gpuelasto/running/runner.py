@@ -16,6 +16,7 @@ from ..output.history import Row
 from ..output.progress import Silent, StepSoFar, choose_progress
 from ..output.result import Result
 from ..output.summary import summarise
+from .description import counted
 from .engine import CaseOrName, Engine
 from .recording import FolderRecorder, Recorder
 from .stopping import StopRequest, drop_tracebacks, failing_together, world
@@ -71,10 +72,6 @@ def run(
     return result
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 class _Job:
     """`held` keeps the folder's lock and the signal handlers until the run is over."""
 
@@ -82,7 +79,7 @@ class _Job:
         self, engine: Engine, steps: int | None, progress: Silent, held: ExitStack, began: float
     ) -> None:
         self._engine, self._progress, self._held, self._began = engine, progress, held, began
-        self._last = engine.case.time.steps if steps is None else min(int(steps), engine.case.time.steps)
+        self._last = engine.case._steps if steps is None else min(int(steps), engine.case._steps)
         self.stop = StopRequest()
 
     def in_memory(self) -> Result:
@@ -126,7 +123,7 @@ class _Job:
             self._progress.say(f"Nothing to do: the run in {folder.name} has already reached {reached}.")
             return recorder.result()
         self._introduce()
-        engine.stepper.restore(state)
+        engine.restore(state)
         self._progress.say(f"Resuming after step {engine.stepper.step}, at t = {engine.stepper.time:g}.")
         self._held.enter_context(self.stop.listening())
         for note in recorder.resume(saved) * ranks.is_root:
@@ -140,16 +137,18 @@ class _Job:
         return step >= self._last and is_closed
 
     def _status_at(self, step: int) -> str:
-        if step >= self._engine.case.time.steps:
+        if step >= self._engine.case._steps:
             return "finished"
         return "stopped" if step >= self._last else "interrupted"
 
     def _introduce(self) -> None:
         engine, mesh = self._engine, self._engine.problem.mesh
         unknowns, ranks = mesh.unknowns, engine.ranks.size
+        case = engine.case
+        schemes = f"in {counted(len(case.stage), 'stage')}" if case.stage else f"of {case.scheme.name}"
         self._progress.say(
-            f"{engine.case.source}: {_counted(mesh.element_count, 'element')}, {unknowns:,} unknowns, "
-            f"{_counted(engine.case.time.steps, 'step')} of {engine.case.scheme.name}.\n"
+            f"{engine.case.source}: {counted(mesh.element_count, 'element')}, {unknowns:,} unknowns, "
+            f"{counted(case._steps, 'step')} {schemes}.\n"
             f"Back end: {engine.backend.description}{f', {ranks} ranks' * (ranks > 1)}."
         )
         for note in mesh.notes:
@@ -177,14 +176,14 @@ class _Job:
         try:
             with listening(self._watch_next_step()):
                 return self._engine.advance()
-        except SolveError as failure:
+        except (SolveError, InputError) as failure:  # A stage may not fit the state that it finds.
             try:
                 recorder.close("failed", str(failure))
             except GpuelastoError as unsaved:
                 raise SolveError(f"{failure}\n{unsaved}") from None
             if folder is None:
                 raise
-            raise SolveError(f"{failure}\nThe steps before it are saved in {folder}.") from None
+            raise type(failure)(f"{failure}\nThe steps before it are saved in {folder}.") from None
 
     def _watch_next_step(self) -> Listener:
         stepper = self._engine.stepper

@@ -1,7 +1,7 @@
 """The base of every table in a case: frozen, strict about keys, and with errors a user can mend."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,6 +20,10 @@ class Table(BaseModel):
 
     # Where the table stands in a case, for the errors of one that is built on its own.
     _place: ClassVar[str] = ""
+    # Whether the history depends on it, so that a run cannot resume once it has changed.
+    _decides_motion: ClassVar[bool] = False
+    # What its name's columns in the history are of, if other tables have the same ones.
+    _columns: ClassVar[str] = ""
 
     def __init__(self, /, **keys: Any) -> None:
         alone = current_scope.get() is None
@@ -93,6 +97,19 @@ def plain(value: Any, depth: int = 0, with_defaults: bool = False) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain(item, depth + 1, with_defaults) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """The values under a table or a list of tables, by their full keys. Defaults are left out."""
+    if isinstance(value, Table):
+        for name, field in type(value).model_fields.items():
+            if name == "model" or getattr(value, name) != field.default:
+                yield from flattened(f"{key}.{name}", getattr(value, name))
+    elif isinstance(value, tuple) and all(isinstance(entry, Table) for entry in value):
+        for index, entry in enumerate(value):
+            yield from flattened(f"{key}[{index}]", entry)
+    else:
+        yield key, value
 
 
 def _mistake(details: dict[str, Any]) -> Mistake:

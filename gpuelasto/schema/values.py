@@ -138,7 +138,7 @@ def direction(value: object) -> str | tuple[float | str, ...]:
     if not isinstance(value, list):
         raise Mistake(f"must be 3 values in [ ], or the name of an array in the mesh, not {shown(value)}.")
     written = several(formula(*REFERENCE), 3)(value)
-    if all(to_expression(part).is_zero for part in written):
+    if all(to_expression(part).frozen().is_zero for part in written):
         raise Mistake("has zero length everywhere. Give a direction, such as [1, 0, 0].")
     return written
 

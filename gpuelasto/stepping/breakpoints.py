@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from ..case.span import Span
 from ..expressions.tracing import Tracer
 
 # Shares of the range that the values have in a step and the two on either side of it.
@@ -31,26 +32,26 @@ _CUBIC_NODES = np.array([0, 0.25, 0.75, 1])
 
 
 class Breakpoints:
-    def __init__(self, tracer: Tracer, step: float) -> None:
-        self._step = step
-        self._survey = lru_cache(2)(lambda block: _Survey(tracer, step, block * _BLOCK))
+    def __init__(self, tracer: Tracer, span: Span) -> None:
+        self._span = span
+        self._survey = lru_cache(2)(lambda block: _Survey(tracer, span, block * _BLOCK))
 
     def within(self, start: float, end: float, most: int) -> np.ndarray:
         """Of the step from `start`. The search is given up once it has found more than the `most`."""
-        number = round(start / self._step)
+        number = round((start - self._span.start) / self._span.step)
         return self._survey(number // _BLOCK).breakpoints(number, end, most)
 
 
 class _Survey:
     """Of a block of steps. The arrays by step begin with the margin."""
 
-    def __init__(self, tracer: Tracer, step: float, first: int) -> None:
+    def __init__(self, tracer: Tracer, span: Span, first: int) -> None:
         self._tracer = tracer
         self._first = max(first - _MARGIN, 0)
-        edges = self._edges = step * np.arange(self._first, first + _BLOCK + _MARGIN + 1)
+        edges = self._edges = span.start + span.step * np.arange(self._first, first + _BLOCK + _MARGIN + 1)
         # A jump at a step's end may fall on either side of it by round-off, so both steps must see it.
         self._overlap = 2 * tracer.resolution(edges[-1])
-        beside_edges = np.concatenate([edges - self._overlap, edges + self._overlap]).clip(0)
+        beside_edges = np.concatenate([edges - self._overlap, edges + self._overlap]).clip(span.start)
         times, corners = tracer.trace(np.union1d(_filled(edges), beside_edges))
         pieces = np.union1d(edges, corners.clip(edges[0], edges[-1]))
         times = self._times = np.union1d(times, _filled(pieces))

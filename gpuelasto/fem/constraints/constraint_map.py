@@ -5,7 +5,6 @@ apply that projector in place of T.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -30,9 +29,10 @@ class ConstraintMap:
 
     def __init__(self, problem: Problem) -> None:
         self._size = 3 * problem.mesh.velocity.size
+        self._start = problem.span.start
         on_surfaces = sorted([*_components(problem), *rollers(problem)], key=lambda each: each.holder)
         self.prescriptions: list[Prescription] = [*on_surfaces, *held_points(problem)]
-        self.moves = any("t" in each.expression.variables for each in self.prescriptions)
+        self._constraints = problem.constraints
         listed = sp.csr_array(
             sp.vstack([sp.csr_array((0, self._size)), *map(self._equations, self.prescriptions)])
         )
@@ -51,6 +51,7 @@ class ConstraintMap:
         self.inverse = sp.csr_array(sp.hstack([nodal_inverse, point_inverse]))
         self.listed_holder = self._joined(lambda each: np.full(len(each.nodes), each.holder)).astype(int)
         self.holder = self.listed_holder[self.is_kept]
+        self._held_at = np.zeros(len(self.listed_holder))  # what `hold` adds to each listed equation's value
         self._elements = self._joined(lambda each: each.elements).astype(int)[self.is_kept]
 
         # G⁺ G in three orthogonal parts: whole unknowns, directions at single nodes, and held points.
@@ -65,24 +66,60 @@ class ConstraintMap:
         self.point_basis = _pruned(point_basis @ self._to_loose)
         self.is_axial = not (self.inclined.nnz or self.point_basis.nnz)
 
+    @property
+    def moves(self) -> bool:
+        return any("t" in each.expression.variables for each in self.prescriptions)
+
+    def take_parameters(self, problem: Problem) -> None:
+        """The same constraints, with other values."""
+        for each in self.prescriptions:
+            constraint = problem.constraints[each.holder]
+            expression = constraint.normal or constraint.components[int(each.directions[0].argmax())]
+            assert expression
+            each.expression = expression
+        self._constraints = problem.constraints
+
+    def hold(self, found: dict[str, np.ndarray], displacement: np.ndarray | None = None) -> None:
+        """Has each constraint with `hold` count from where it was first `found`.
+
+        That is the displacement of its nodes, by its key. One that is new there takes it from `displacement`.
+        """
+        for holder, constraint in enumerate(self._constraints):
+            if not constraint.holds:
+                continue
+            nodes = np.unique(
+                np.concatenate([p.nodes.ravel() for p in self.prescriptions if p.holder == holder])
+            )
+            whole = np.zeros((self._size // 3, 3))
+            if constraint.key not in found:
+                found[constraint.key] = (whole if displacement is None else displacement.reshape(-1, 3))[
+                    nodes
+                ]
+            whole[nodes] = found[constraint.key]
+            rows = self.listed_holder == holder
+            self._held_at[rows] = self.listed[rows] @ whole.ravel()[self.unknowns]
+
     def prescribed(self, time: float) -> np.ndarray:
         """b, of all the listed equations."""
-        return self._joined(lambda each: each.values(each.expression, time))
+        return self._held_at + self._joined(lambda each: each.values(each.expression, time))
 
     def values(self, time: float) -> np.ndarray:
         """g: the least displacement that meets the constraints."""
         return self.inverse @ self.prescribed(time)[self.is_kept]
 
     def starting_rates(self, derivative: int, step: float) -> np.ndarray:
-        """The first or second time derivative of `values` just after t = 0. NaN where it is not finite."""
+        """The first or second time derivative of `values` as the stage starts. NaN where it is not finite."""
 
         def of(each: Prescription) -> np.ndarray:
             rate, noise = differentiate(each.expression, "t"), 0.0
             if derivative == 2:
-                rate, noise = differentiate(rate, "t"), 1e-9 * np.abs(each.values(rate, step)).max() / step
+                rate, noise = (
+                    differentiate(rate, "t"),
+                    1e-9 * np.abs(each.values(rate, self._start + step)).max() / step,
+                )
             if "t" in rate.variables:
-                return limit_at_start(partial(each.values, rate), step, noise)
-            return each.values(rate, 0.0)
+                return limit_at_start(lambda since: each.values(rate, self._start + since), step, noise)
+            return each.values(rate, self._start)
 
         return self.inverse @ self._joined(of)[self.is_kept]
 

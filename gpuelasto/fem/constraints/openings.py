@@ -38,7 +38,7 @@ class Openings:
         self.faces[mesh.boundary.element, mesh.boundary.side] = shares[: len(mesh.boundary)] > _OPEN
 
         self.element_part, shut = self._find_parts(shares)
-        for time in problem.span.end * _WALLS_CHECKED_AT if len(shut) else ():
+        for time in problem.span.start + problem.span.length * _WALLS_CHECKED_AT if len(shut) else ():
             positions = mesh.positions.copy()  # a wall that holds one direction opens once it tilts
             positions.flat[constraints.unknowns] += constraints.values(time)
             shares = np.maximum(shares, self._open_shares(positions))
