@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,9 @@ class Condition:
 
     key: str
     stages: tuple[int, ...]
+
+
+Kind = TypeVar("Kind", bound=Condition)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +160,25 @@ class Problem:
     @property
     def conditions(self) -> list[Condition]:
         return [each for of_one_kind in self._conditions_by_field().values() for each in of_one_kind]
+
+    @property
+    def named(self) -> Problem:
+        """With the conditions that the history shows: for each name the one that acts, or else the first."""
+        changes: dict[str, Any] = {}
+        for field_name, conditions in self.whole._conditions_by_field().items():
+            by_name: dict[str, Condition] = {}
+            for each in conditions:
+                name = getattr(each, "name", None)
+                if name and (name not in by_name or self.stage.index in each.stages):
+                    by_name[name] = each
+            changes[field_name] = tuple(by_name.values())
+        return replace(self, **changes)
+
+    def like(self, other: Kind) -> Kind:
+        """Its own version of a condition that was bound with other parameters."""
+        return next(
+            each for each in self.whole.conditions if type(each) is type(other) and each.key == other.key
+        )
 
     def in_stage(self, index: int) -> Problem:
         whole = self.whole

@@ -22,7 +22,13 @@ from .meshing import with_defaults
 from .problem import BoundConstraint, BoundContact, Cavity, Problem
 from .span import Span
 
-_FIXED_TABLES = {"geometry": "the mesh", "mesh": "the mesh", "time": "the times"}
+_FIXED_TABLES = {
+    "geometry": "the mesh",
+    "mesh": "the mesh",
+    "time": "the times",
+    "scheme": "the scheme",
+    "solver": "the solver",
+}
 
 
 def with_parameters(given: Case, problem: Problem, values: Mapping[str, Any], next_step: Span) -> Problem:
@@ -73,12 +79,15 @@ def eased_in(new: Problem, old: Problem, step: Span) -> Problem:
     def cavity(now: Cavity, before: Cavity) -> Cavity:
         return replace(now, ratio=now.ratio and before.ratio and eased(now.ratio, before.ratio))
 
-    return replace(
+    stage = new.stage.index
+    new, old = new.whole, old.whole
+    eased_whole = replace(
         new,
         constraints=tuple(map(constraint, new.constraints, old.constraints)),
         contacts=tuple(map(contact, new.contacts, old.contacts)),
         cavities=tuple(map(cavity, new.cavities, old.cavities)),
     )
+    return eased_whole.in_stage(stage)
 
 
 def _at(expression: Expression, time: float) -> Expression:

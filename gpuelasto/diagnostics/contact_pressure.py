@@ -20,12 +20,21 @@ _CLEAR = 0.01  # of a cell's size, by which a point must be further off than tho
 class ContactPressure:
     def __init__(self, stepper: Stepper, grid_points: np.ndarray | None) -> None:
         """Every rank makes the same calls, and only the root has the grid and gets the values."""
-        self._stepper, terms = stepper, stepper.residual.system.terms
-        self._surfaces = [_Surface(term, grid_points) for term in terms if isinstance(term, Contact)]
+        self._stepper = stepper
+        self._grid_points = grid_points
+        self._surfaces: dict[tuple[int, str], _Surface] = {}  # by stage and contact
 
     def __call__(self) -> np.ndarray:
-        displacement = self._stepper.model.layout.velocity.collect(self._stepper.state.displacement)
-        return np.sum([surface.pressure(self._stepper, displacement) for surface in self._surfaces], axis=0)
+        stepper = self._stepper
+        displacement = stepper.model.layout.velocity.collect(stepper.fields.displacement)
+        total = np.zeros(0 if self._grid_points is None else len(self._grid_points))
+        for term in stepper.analysis.system.terms:
+            if isinstance(term, ContactPenalty):
+                key = stepper.problem.stage.index, term.contact.key
+                if key not in self._surfaces:
+                    self._surfaces[key] = _Surface(stepper.problem, term.contact, self._grid_points)
+                total += self._surfaces[key].pressure(stepper, term, displacement)
+        return total
 
 
 class _Samples(NamedTuple):

@@ -1,5 +1,7 @@
 """Values at chosen points. They are interpolated on the device."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..backend import Later, run_plan
@@ -24,8 +26,7 @@ class Probes:
         )
         self._vectors = _interpolation(layout.velocity, 3, nodes, shapes)
         self._pressures = _interpolation(layout.pressure, 1, pressure_nodes, pressure_shapes)
-        is_shown = any(penalty.shown for penalty in model.scales.penalties)
-        self._penalty = _PenaltyPressure(model, fields) if is_shown else None
+        self._model = model
 
     def read(self) -> dict[str, float]:
         """The pressure includes the volume penalty's share, as in a frame."""
@@ -34,7 +35,8 @@ class Probes:
         fields = self._fields
         requests = [self._vectors.request(field) for field in (fields.displacement, fields.velocity)]
         requests.append(self._pressures.request(fields.pressure))
-        of_penalty = self._penalty.request() if self._penalty else None
+        is_shown = any(penalty.shown for penalty in self._model.scales.penalties)
+        of_penalty = self._penalty.request() if is_shown else None
         values = np.hstack([request().reshape(len(self._probes), -1) for request in requests])
         if of_penalty:
             values[:, -1] += of_penalty()
@@ -44,6 +46,10 @@ class Probes:
             for probe, row in zip(self._probes, values.tolist(), strict=True)
             for suffix, value in zip(suffixes, row, strict=True)
         }
+
+    @cached_property
+    def _penalty(self) -> "_PenaltyPressure":
+        return _PenaltyPressure(self._model, self._fields)
 
 
 class _PenaltyPressure:
@@ -72,7 +78,7 @@ class _ProbedBlock:
     """Elements that hold the probes with the numbers `probes`."""
 
     def __init__(self, model: Model, block: ElementBlock, fields: Fields) -> None:
-        self._backend = model.backend
+        self._model = model
         self._step_length = fields.step_length
         located = model.problem.probes
         elements = np.array([probe.element for probe in located])
@@ -90,16 +96,16 @@ class _ProbedBlock:
             displacement=sweep.gradient(fields.displacement),
             rate=sweep.gradient(fields.rate),
             step=0.0,
-            alpha_f=model.problem.scheme.alpha_f,
+            alpha_f=0.0,
             shown_penalty=block.material.shown_penalty,
             out=self._field.values,
         )
         self._plan = sweep.plan()
 
     def request(self) -> Later[np.ndarray]:
-        self._launch.set(step=self._step_length())
+        self._launch.set(step=self._step_length(), alpha_f=self._model.problem.scheme.alpha_f)
         run_plan(self._plan)
-        values = self._backend.request(self._field.values)
+        values = self._model.backend.request(self._field.values)
         places = self._places
         return lambda: recover(self._fit, values()[places + self._field.item_stride], values()[places])
 

@@ -52,6 +52,9 @@ class Action:
         mean = np.broadcast_to(values.mean(axis=1, keepdims=True), values.shape)
         return np.stack([mean, values - mean]).reshape(2, len(times), -1)
 
+    def acts_at(self, time: float) -> bool:
+        return bool(self.at(np.array([time])).any())
+
     @cached_property
     def ranges(self) -> np.ndarray:
         values = self.at(self.span.start + self.span.length * SHARES)

@@ -49,6 +49,7 @@ class DeviceMaterial:
                 "WHOLE_STRETCH": fibres.whole_stretch,
             }
         has_same_form = flags == self.flags and len(numbers) == self.constants.size
+        has_same_form &= bool(material.viscosity) == bool(float(self.viscosity))
         if not has_same_form:
             self.constants = self._backend.zeros(len(numbers))
         self._backend.write(self.constants, numbers)

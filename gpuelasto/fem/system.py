@@ -21,6 +21,8 @@ from .terms import KINDS, Term, terms_of, traits_of
 from .terms.added_stress import AddedStress
 from .totals import Totals
 
+_MOST_DECADES = 1.5  # by which a parameter may change a modulus or a density under the same solvers
+
 
 class System:
     """All that belongs to one stage's equations: its terms and its constraints."""
@@ -35,6 +37,7 @@ class System:
         self.openings = openings or Openings(model.problem, self.constraints)
         self.terms = terms_of(model)
         self.traits = traits_of(model.problem)
+        self._first_constants = np.stack([model.scales.shear_modulus, model.scales.density])
         self.columns = [column for term in self.terms for column in term.columns]
         self.states = [state for term in self.terms for state in term.states]
         self.step_data = [*self.states, *(data for term in self.terms for data in term.step_data)]
@@ -74,6 +77,20 @@ class System:
     def check_start(problem: Problem, displacement: np.ndarray | None = None) -> None:
         for kind in KINDS:
             kind.check_start(problem, displacement)
+
+    def take_parameters(self) -> bool:
+        """From `model.problem`. Returns False if the launches cannot take them, and a new system is needed."""
+        problem = self.model.problem
+        self.constraints.take_parameters(problem)
+        self._applied_time = None
+        earlier = self.traits
+        self.traits = traits_of(problem)
+        # The solvers were scaled and chosen for the constants that they were made with.
+        ratios = (
+            np.stack([self.model.scales.shear_modulus, self.model.scales.density]) / self._first_constants
+        )
+        is_alike = np.abs(np.log10(ratios)).max() <= _MOST_DECADES and self.traits.flags == earlier.flags
+        return bool(is_alike) and all(term.take_parameters() for term in self.terms)
 
     def new_watches(self) -> list[Watch]:
         return [watch for kind, terms in self._by_kind().items() for watch in kind.watches(terms)]

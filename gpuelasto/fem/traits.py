@@ -58,8 +58,14 @@ class Traits:
     state_columns: tuple[str, ...] = ()
     step_columns: tuple[str, ...] = ()
     travel_columns: tuple[str, ...] = ()
+    # Those of the state's columns that are no force, and so are not 0 while their term does not act.
+    geometric_columns: tuple[str, ...] = ()
     # The travels that are given as functions of time. They follow the constraints', which are measured.
     given_travels: tuple[Expression, ...] = ()
+
+    @property
+    def flags(self) -> dict[str, bool]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, bool)}
 
     def __add__(self, other: "Traits") -> "Traits":
         """Lists are joined, and a flag is set if either has it."""

@@ -20,7 +20,9 @@ _MOST_ELEMENT_ENTRIES = 2**31  # element vectors are gathered with 32-bit indice
 
 def footprint(problem: Problem, speed_over_host: float = 1.0) -> Footprint:
     frames = FieldSampler.footprint(problem.mesh) if problem.case.steps_per_frame else Footprint()
-    return Stepper.footprint(problem, speed_over_host) + frames
+    # One stage's system makes room for the next one's.
+    needs = (Stepper.footprint(stage, speed_over_host) for stage in problem.stages())
+    return max(needs, key=lambda need: need.on_device + need.host + need.fronts) + frames
 
 
 def factorisation_a_rank(need: Footprint, ranks: int) -> tuple[float, float]:

@@ -13,30 +13,38 @@ from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.constraints.openings import Openings
 from ..mesh import Faces, Mesh
 from ..output.checkpoint import initial_state, prepare_continuing
-from ..stepping.well_posed import check_continues, check_well_posed
+from ..stepping.well_posed import check_continues, checked_constraints
+from ..solvers.strategy import choose_strategy
+from .description import describe_stages, in_words
 from .admission import admit, memory_bytes
 
 
 def check_case(case: Case, plot: Path | None = None) -> dict[str, Any]:
     """Raises as a run would before its first step, and otherwise gives the case's figures."""
     problem = _prepare_and_plot(case, plot) if plot else prepare_continuing(case, admit(case, None))
-    constraints = ConstraintMap(problem)
-    check_well_posed(problem, constraints, Openings(problem, constraints))
+    constraints, *_ = (checked_constraints(stage)[0] for stage in problem.stages())
     if earlier := initial_state(problem):
+        constraints.hold({}, earlier["displacement"])
         check_continues(problem, constraints, earlier["displacement"])
+    solvers = [choose_strategy(stage, speed_over_host=1.0).describe() for stage in problem.stages()]
+    of_stages = describe_stages(case)
+    for stage, solver in zip(of_stages.get("stages", ()), solvers, strict=False):
+        stage["solver"] = solver
+    cavities = problem.whole.cavities
     mesh = problem.mesh
     return {
         **mesh_figures(mesh),
         "memory_bytes": int(memory_bytes(problem)),
         "pressure_degree": int(mesh.pressure.degree),
         "velocity_degree": int(mesh.velocity.degree),
-        "scheme": case.scheme.name,
-        "steps": case.time.steps,
+        **of_stages,
+        "steps": case._steps,
+        "solver": solvers[0],
         "materials": [
             {"model": each.model, "shear_modulus": float(each.shear_modulus)} for each in case.material
         ],
         "surfaces": {key: area_of(mesh, faces) for key, faces in _surfaces(problem).items()},
-        **({"cavities": {each.key: each.volume for each in problem.cavities}} if problem.cavities else {}),
+        **({"cavities": {each.key: each.volume for each in cavities}} if cavities else {}),
         "notes": [*mesh.notes, *problem.warnings],
         "warnings": list(problem.warnings),
     }
@@ -55,11 +63,8 @@ def mesh_figures(mesh: Mesh) -> dict[str, Any]:
 
 
 def _surfaces(problem: Problem) -> dict[str, Faces]:
-    surfaces = {each.key: each.faces for each in problem.constraints if each.point is None}
-    surfaces |= {each.key: each.faces for each in problem.supports}
-    surfaces |= {each.key: each.faces for each in problem.contacts}
-    surfaces |= {each.key: each.faces for each in problem.cavities}
-    return surfaces | {each.key: each.faces for each in problem.surface_loads}
+    surfaces = {each.key: getattr(each, "faces", ()) for each in problem.whole.conditions}
+    return {key: faces for key, faces in surfaces.items() if isinstance(faces, Faces) and len(faces)}
 
 
 def _prepare_and_plot(case: Case, path: Path) -> Problem:
@@ -88,8 +93,11 @@ def describe(case: Case, figures: dict[str, Any]) -> str:
         "unknowns": f"{figures['unknowns']:,}",
         "volume": f"{figures['volume']:.10g}",
         "memory": f"about {megabytes:.0f} MB" if megabytes < 1000 else f"about {megabytes / 1000:,.1f} GB",
-        "steps": f"{figures['steps']:,} of {figures['scheme']}, to t = {case.time.end:g}",
     }
+    for plan, stage in zip(case._plans, figures.get("stages", [figures]), strict=True):
+        label = f"{plan.described}: " if case.stage else ""
+        rows[f"{label}steps"] = f"{stage['steps']:,} of {stage['scheme']}, to t = {plan.span.end:g}"
+        rows[f"{label}solver"] = f"{in_words(stage['solver'])} (on the CPU)"
     for kind, key, measure in (("region", "regions", "volume"), ("boundary", "boundaries", "area")):
         rows |= {f"{kind} {name}": f"{measure} {size:.6g}" for name, size in figures[key].items()}
     for index, material in enumerate(figures["materials"]):

@@ -15,7 +15,6 @@ from ..diagnostics.sampling import FieldSampler
 from ..errors import GpuelastoError
 from ..fem.material_point import respond
 from ..fem.stress_metric import Form, StressMetric
-from ..solvers.contact_model import ContactModel
 from ..stepping import Stepper
 from ..version import __version__
 
@@ -93,8 +92,7 @@ def exercise(backend: Backend, case: Case) -> dict[str, float | int]:
     stepper.start()
     row = stepper.advance()
     stepper.linear.is_surely_definite(stepper.model.layout.zeros(), stepper.model.layout.zeros(), 0.1)
-    if contact := ContactModel.of(stepper.residual):
-        contact.stick()  # as the test of stability has it
+    stepper.newton.globalisation.merit.stick()  # as the test of stability has it
     iterate = stepper.solver.integrator.iterate
     metric = StressMetric(stepper.model, stepper.residual.projector)
     metric.apply(stepper.model.layout.zeros(), Form(1, 1, 1, 1), iterate, iterate.unknown)

@@ -15,7 +15,7 @@ from ..diagnostics.contact_pressure import ContactPressure
 from ..diagnostics.probes import Probes
 from ..diagnostics.sampling import FieldSampler
 from ..errors import BackendError, GpuelastoError, InputError
-from ..output.checkpoint import initial_state, prepare_continuing
+from ..output.checkpoint import Arrays, initial_state, prepare_continuing, stage_of
 from ..output.frames import Frame, Grid, make_grid
 from ..output.history import Row
 from ..output.progress import Silent
@@ -40,6 +40,8 @@ class Engine:
         """`resumed` is the folder whose run, if it holds one, is to go on."""
         self.ranks, self._progress = world(), progress
         self._notes_told: set[str] = set()
+        self._changes_told = 0
+        self._first_stage = 0
         announce: Callable[[str], None] | None = progress.say if self.ranks.is_root else None
         with self.ranks.together():
             if not isinstance(case, Case | str | os.PathLike):
@@ -47,6 +49,7 @@ class Engine:
                     f"Give a Case, a case file or an example's name, not a {type(case).__name__}."
                 )
             case = case if isinstance(case, Case) else load_case(case)
+            self.given_case = case
             self.backend = open_backend(backend, threads, self.ranks, announce)
         self._require_one_kind_of_backend()
         self._tell(self.backend.notes)
@@ -57,7 +60,7 @@ class Engine:
     def stepper(self) -> Stepper:
         """Made at first use, so that a run can be refused before the costly part."""
         require_memory(self.problem, self.backend, self.ranks)
-        stepper = Stepper(self.problem, self.backend, self.ranks)
+        stepper = Stepper(self.problem.in_stage(self._first_stage), self.backend, self.ranks)
         stepper.observe = Probes(stepper.model, stepper.fields).read
         return stepper
 
@@ -82,9 +85,17 @@ class Engine:
         self._tell(self.notes)
         return row
 
+    def restore(self, state: Arrays) -> None:
+        self._first_stage = stage_of(state)
+        self.stepper.restore(state)
+
     def advance(self) -> Row:
         row = self.stepper.advance()
         self._tell(self.notes)
+        changes = self.stepper.solver_changes
+        for change in changes[self._changes_told :] if self.ranks.is_root else ():
+            self._progress.say(f"In step {self.stepper.step}: {change}")
+        self._changes_told = len(changes)
         return row
 
     def frame(self, fields: Sequence[str]) -> Frame:

@@ -107,9 +107,9 @@ class Recorder:
             "backend": engine.backend.name,
             "device": engine.backend.description,
             "ranks": engine.ranks.size,
-            "unknowns": int(stepper.unknowns),
+            "unknowns": int(engine.problem.mesh.unknowns),
             "solver": {
-                **stepper.linear.strategy.describe(),
+                **stepper.analysis.linear.strategy.describe(),
                 "changes": list(dict.fromkeys([*self._earlier_changes, *stepper.solver_changes])),
             },
             "seconds": dict(seconds),

@@ -188,19 +188,15 @@ class _Job:
     def _watch_next_step(self) -> Listener:
         stepper = self._engine.stepper
         began = clock.perf_counter()
-        newton_before = stepper.newton.policy.iterations
-        linear_before = stepper.linear.iterations
+        iterations_before = stepper.iterations
 
         def watch(unfinished_iterations: int) -> None:
             if any(self._engine.ranks.all_gather(self.stop.is_overdue)):
                 raise Abandoned
-            so_far = StepSoFar(
-                stepper.step + 1,
-                stepper.solver.integrator.iterate.time,
-                stepper.newton.policy.iterations - newton_before,
-                stepper.linear.iterations - linear_before + unfinished_iterations,
-                clock.perf_counter() - began,
-            )
+            newton, linear = (stepper.iterations - iterations_before).tolist()
+            time = stepper.analysis.solver.integrator.iterate.time
+            seconds = clock.perf_counter() - began
+            so_far = StepSoFar(stepper.step + 1, time, newton, linear + unfinished_iterations, seconds)
             self._progress.show_within(so_far)
 
         return watch

@@ -28,6 +28,10 @@ class Norms:
     def footprint(unknowns: int) -> Footprint:
         return Footprint.of_vectors(4, unknowns)
 
+    def forget_factors(self) -> None:
+        """After the materials' constants have changed, on which the weights depend as well."""
+        self._factors = AT_REST
+
     def set_factors(self, factors: Factors) -> None:
         if factors == self._factors:
             return

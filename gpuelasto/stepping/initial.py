@@ -12,7 +12,7 @@ from ..fem.iterate import AT_REST, Factors, Iterate
 from ..fem.projection import mass_action, weigh_compression, weigh_field
 from ..solvers.failures import NotConverged, OutOfIterations
 from ..solvers.mass import MassSolver
-from ..solvers.policy import Attempt
+from ..solvers.progress import Attempt
 from .state import State
 from .step_solver import StepSolver
 from .well_posed import check_continues
@@ -32,18 +32,31 @@ class Initialiser:
         self._start = self._model.problem.span.start
         self._global_unknowns = solver.residual.global_unknowns
 
-    def fill(self, state: State, earlier: Mapping[str, np.ndarray] | None) -> None:
-        """`earlier` is a snapshot of another run, whose last state is taken over."""
+    def fill(
+        self, state: State, earlier: Mapping[str, np.ndarray] | None, found: dict[str, np.ndarray]
+    ) -> None:
+        """`earlier` is a snapshot of another stage or run, whose last state is taken over.
+
+        `found` is as in `ConstraintMap.hold`.
+        """
         model, layout, constraints = self._model, self._layout, self._constraints
         problem, (velocity, pressure) = model.problem, layout.split(state.values)
         if earlier is None:
             # In statics the constraints need to hold only from the first step on.
             field = problem.initial_displacement
-            held = constraints.trace(field) if self._weights.is_static else constraints.values(self._start)
+            holds = any(each.holds for each in problem.constraints)
+            held = (
+                constraints.trace(field)
+                if self._weights.is_static or holds
+                else constraints.values(self._start)
+            )
             self._project(state.displacement, field, held)
+            if holds:
+                constraints.hold(found, model.ranks.broadcast(layout.velocity.collect(state.displacement)))
             if self._is_compressible and field:
                 self._project_compression(pressure, state.displacement, None)
         else:
+            constraints.hold(found, earlier["displacement"])
             check_continues(problem, constraints, earlier["displacement"])
             layout.velocity.scatter(state.displacement, earlier["displacement"])
             layout.whole.scatter(state.values, earlier["values"])

@@ -13,15 +13,14 @@ _NEGLIGIBLE = 0.05  # of the run's whole range. A path that turns back leaves it
 class LoadPath:
     """Newton's method goes straight to the next equilibrium, and knows nothing of what lies between."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, jump_at: float | None = None) -> None:
+        """A parameter may have changed a load in an instant, at the time `jump_at`."""
         actions = traits_of(problem).actions
-        self._start = problem.span.start
         self._moving = [each for each in actions if any("t" in part.variables for part in each.components)]
-        self._starts_abruptly = bool(
-            problem.initial_displacement
-            or problem.case.initial.state
-            or any(each.at(np.array([self._start])).any() for each in actions)
-        )
+        self._jump_times = {jump_at}
+        start = problem.span.start
+        if problem.initial_displacement or problem.continues or any(each.acts_at(start) for each in actions):
+            self._jump_times.add(start)
 
     def detour(self, start: float, length: float) -> str | None:
         """The load or constraint, if any, whose way is far from the straight one."""
@@ -37,7 +36,7 @@ class LoadPath:
 
     def jumps(self, start: float, length: float) -> bool:
         """Whether something changes at an instant, so that a shorter step would be no smaller."""
-        if start == self._start and self._starts_abruptly:
+        if start in self._jump_times:
             return True
         for action in self._moving:
             moves = np.linalg.norm(np.diff(action.at(start + length * SHARES), axis=1), axis=(0, 2))

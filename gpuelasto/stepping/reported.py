@@ -9,10 +9,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..backend import Array
+from ..fem.weights import Weights
 from ..linalg.saddle import SaddleLayout
 from ..linalg.vectors import InnerProducts
 
-SHORT = 0.5  # of a whole step
+_SHORT = 0.5  # of a whole step
 _DIFFERENCES = ([1], [1, -1], [1, -2, 1])  # of the rows known: how far extrapolating them may miss
 
 
@@ -26,16 +27,29 @@ class Reported:
         self._reactions: list[np.ndarray] = []
         self.pressure = self._pressures[0]
 
-    @property
-    def has_rows(self) -> bool:
-        return bool(self._reactions)
+    def begin(self, pressure: Array) -> None:
+        """At the start of a stage, whose steps say nothing of the rows before."""
+        self._reactions = []
+        self._space.vectors.copy(self.pressure, pressure)()
+
+    def mend_short_step(
+        self, pressure: Array, reactions: np.ndarray, share: float, weights: Weights
+    ) -> list[str]:
+        """Of a step that is that share of a whole one. Returns notes for the user."""
+        if share >= _SHORT or weights.is_static:
+            return []
+        note = f"The last step is only {share:.2g} of time.step, so its reactions and pressures "
+        if not self._reactions:
+            return [note + "may hold an impulse, and are not to be trusted."]
+        is_replaced = self._remove_impulse(pressure, reactions, 1 + weights.alpha_f * (share - 1))
+        return [note + "are extrapolated from the steps before."] if is_replaced else []
 
     def take(self, pressure: Array, reactions: np.ndarray) -> None:
         for older, newer in zip(self._pressures[::-1], [*self._pressures[-2::-1], pressure], strict=True):
             self._space.vectors.copy(older, newer)()
         self._reactions = [reactions, *self._reactions[: len(_DIFFERENCES) - 1]]
 
-    def remove_impulse(self, pressure: Array, reactions: np.ndarray, steps: float) -> bool:
+    def _remove_impulse(self, pressure: Array, reactions: np.ndarray, steps: float) -> bool:
         """Replaces both by what the last rows give `steps` later, if they are far from that."""
         known = len(self._reactions)
         onward, difference = [1 + steps, -steps] if known > 1 else [1.0], _DIFFERENCES[known - 1]

@@ -32,24 +32,33 @@ class Schedule:
     """It has no state, so a resumed run plans as an unbroken one does, and all ranks plan alike."""
 
     def __init__(self, problem: Problem, weights: Weights) -> None:
-        traits = traits_of(problem)
         self._weights = weights
         self._start = problem.span.start
         self._step = problem.span.step
         self._most = 2**problem.solver.max_splits - 1
-        actions = traits.actions
-        self._followed = [
-            (action, tracer, Breakpoints(tracer, self._step))
-            for action in actions
-            for tracer in action.tracers(self._step)
-        ]
-        # If nothing relaxes, it does not matter how long a jump at the start takes.
-        self._jumps_at_start = (
-            weights.is_static
-            and self._most > 0
-            and traits.relaxes
-            and any(action.at(np.array([self._start])).any() for action in actions)
-        )
+        self._followed: list[tuple[Action, Tracer, Breakpoints]] = []
+        self.follow(problem)
+
+    def follow(self, problem: Problem, jump_at: float | None = None) -> None:
+        """The same stage with other parameters, which may have changed a load at the time `jump_at`."""
+        traits = traits_of(problem)
+        earlier = self._followed
+        self._followed = []
+        for action in traits.actions:
+            # A survey serves many steps, so that of an unchanged action is kept.
+            kept = [
+                each
+                for each in earlier
+                if (each[0].key, each[0].components) == (action.key, action.components)
+            ]
+            self._followed += kept or [
+                (action, tracer, Breakpoints(tracer, problem.span)) for tracer in action.tracers(self._step)
+            ]
+        # If nothing relaxes, it does not matter how long a jump takes.
+        self._jump_times: set[float | None] = set()
+        if self._weights.is_static and self._most > 0 and traits.relaxes:
+            starts_loaded = any(action.acts_at(self._start) for action in traits.actions)
+            self._jump_times = {jump_at, self._start if starts_loaded else None}
 
     def plan(self, start: float, length: float, notes: dict[str, str]) -> list[float]:
         """The shares of the step at which its parts begin and end, from 0 to 1. It may add `notes`."""
@@ -62,7 +71,7 @@ class Schedule:
 
     def _pieces(self, start: float, length: float, notes: dict[str, str]) -> np.ndarray:
         """Their ends, counted from the step's start."""
-        cuts = [_STATIC_JUMP * length] if start == self._start and self._jumps_at_start else []
+        cuts = [_STATIC_JUMP * length] if start in self._jump_times else []
         most_breakpoints = 2 * self._most + 4  # A jump has two, also at either end of the step.
         for action, tracer, breakpoints in self._followed:
             times = breakpoints.within(start, start + length, most_breakpoints)

@@ -13,6 +13,7 @@ class Integrator:
     def __init__(self, layout: SaddleLayout, weights: Weights) -> None:
         self._weights, self._layout = weights, layout
         self._arrays = layout.velocity.zeros(), layout.zeros(), layout.zeros()
+        self.iterate = Iterate(AT_REST, 0.0, *self._arrays)  # of the step last begun
         self.increment = layout.zeros()  # of the displacement, in the velocity part
 
     @staticmethod

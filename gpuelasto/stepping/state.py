@@ -42,6 +42,12 @@ class State:
         )
         self.step_length = 0.0  # that the rates belong to
 
+    def share(self, other: "State") -> None:
+        """Uses the other's displacement, velocity and pressure in place of its own."""
+        self.displacement = self.arrays["displacement"] = other.displacement
+        self.values = self.arrays["values"] = other.values
+        self.solved = self.arrays["solved"] = other.solved
+
     def copy_from(self, other: "State") -> None:
         for name, array in self.arrays.items():
             self._vectors.copy(array, other.arrays[name])()

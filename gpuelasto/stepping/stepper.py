@@ -1,50 +1,37 @@
-"""A problem on its way through time."""
+"""A run on its way through its stages. It keeps what outlasts them: the model, the body and the balance."""
 
 import time as clock
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import asdict, fields, replace
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..backend import Array, Backend, Footprint, Ranks, run_plan
+from ..backend import Array, Backend, Footprint, Ranks
 from ..backend.heartbeat import Abandoned
-from ..case import Problem
-from ..errors import SolveError
+from ..backend.releasing import release_garbage
+from ..case import Expression, Problem
+from ..errors import GpuelastoError
 from ..fem.blocks.block import Sweep
-from ..fem.constraints.constraint_map import ConstraintMap
-from ..fem.constraints.openings import Openings
-from ..fem.constraints.projector import Projector
-from ..fem.constraints.unseen import fill_unseen
-from ..fem.hooks import OutputStep, Review, Stateful
 from ..fem.model import Model
 from ..fem.point_state import Shown
-from ..fem.scales import Scales
-from ..fem.system import System, Totals
-from ..solvers.failures import NotConverged
-from ..solvers.linear_solver import LinearSolver
-from ..solvers.mass import MassSolver
-from ..solvers.newton import Newton
-from ..solvers.residual import Residual
-from ..solvers.strategy import Strategy
+from ..fem.system import System
+from ..fem.terms import traits_of
+from ..fem.totals import Totals
 from ..solvers.timing import Phases
-from .advance import Advancer, Outcome
-from .failure import explain
-from .initial import Initialiser
-from .reported import SHORT, Reported
-from .rigid_body import loose_pieces
-from .schemes import Weights
-from .splitting import Splitting
-from .state import Fields
-from .static_advance import StaticAdvancer
-from .step_solver import StepSolver
+from .advance import Outcome
+from .analysis import Analysis
+from .balance_sheet import BalanceSheet
+from .reported import Reported
+from .state import Fields, State
 from .volume_watch import VolumeWatch
-from .well_posed import check_well_posed, sealed_notes
+from .well_posed import checked_constraints, sealed_notes
 
 Row = dict[str, float | int]
+Snapshot = Mapping[str, np.ndarray]
 
-_ROUNDING = 1e-6  # of a step, by which the last one's solution may be dated after its end
+_HELD = "held."  # begins the names in a snapshot of where the constraints with `hold` found the body
 _DROPPED = "The run of initial.state has a state of {}, which does not fit this case and is dropped."
 
 
@@ -52,145 +39,152 @@ class Stepper:
     """Call `start` or `restore`, and then `advance` for each step. Every rank must make the same calls."""
 
     def __init__(self, problem: Problem, backend: Backend, ranks: Ranks | None = None) -> None:
-        self.case, self.notes = problem.case, list(problem.warnings)
+        """`problem` is the first stage, or the one that will be restored."""
+        self.notes = list(problem.warnings)
         self.step = problem.span.first_step
         self.time = problem.span.start
-        self.unknowns = problem.mesh.unknowns
         self.observe: Callable[[], Mapping[str, float]] = dict  # adds columns to each row
-        self._phases, self._libraries = Phases(), ThreadpoolController()
+        self._phases = Phases()
         self.seconds_by_phase = self._phases.seconds
-        self._sums = dict.fromkeys(("initial_hamiltonian", "work", "dissipation"), 0.0)
-        # What the solvers remembered before a step that was abandoned, which has changed their memories.
-        self._before_abandoned: dict[Stateful, dict[str, np.ndarray]] = {}
+        self._libraries = ThreadpoolController()
+        self._sheet = BalanceSheet()
         self._totals: Totals  # of the present state
+        self._held: dict[str, np.ndarray] = {}
+        self._earlier_iterations = np.zeros(2, int)
+        self._earlier_changes: list[str] = []
         with self._working("set-up"):
-            constraints = ConstraintMap(problem)
-            openings = Openings(problem, constraints)
-            check_well_posed(problem, constraints, openings)
-            self.notes += sealed_notes(problem, openings)
-            model = self.model = Model(problem, backend, ranks or Ranks())
-            weights = Weights.of(problem.scheme)
-            system = System(model, constraints, openings)
-            self.residual = Residual(system, self._phases)
-            self.linear = LinearSolver(self.residual, openings, weights.factors(problem.span.step))
-            may_be_loose = weights.is_static and system.traits.unilateral_faces
-            loose = loose_pieces(problem, constraints) if may_be_loose else ()
-            self.newton = Newton(self.residual, self.linear, sorted({piece for piece, _ in loose}))
-            solver = self.solver = StepSolver(self.residual, self.newton, weights)
-            self._advancer = StaticAdvancer(solver, self.linear) if weights.is_static else Advancer(solver)
-            self.state, self._watch = solver.new_state(), VolumeWatch(problem)
-            self._watches = system.new_watches()
-            self._reviews = system.new_reviews(self._advancer.reached)
-            self._reported = Reported(model.layout)
-            self._fill_unseen = fill_unseen(model, self.residual.projector.is_seen, self._advancer.pressure)
+            # A fault in a later stage must not wait until the earlier ones have been solved.
+            for later in problem.stages()[problem.stage.index + 1 :]:
+                checked_constraints(later)
+            constraints, openings = checked_constraints(problem)
+            self.model = Model(problem, backend, ranks or Ranks())
+            self._body = State(self.model.layout, has_rates=False, has_force=False, points=())
+            self._reported = Reported(self.model.layout)
+            self._watch = VolumeWatch(problem)
+            self._analyse(System(self.model, constraints, openings))
         self.fields = Fields(
-            displacement=self.state.displacement,
-            velocity=model.layout.split(self.state.values)[0],
+            displacement=self._body.displacement,
+            velocity=self.model.layout.split(self._body.values)[0],
             pressure=self._reported.pressure,
-            rate=model.layout.split(self.state.solved)[0],
-            step_length=lambda: self.state.step_length,
+            rate=self.model.layout.split(self._body.solved)[0],
+            step_length=lambda: self.analysis.state.step_length,
             add_stresses=self._add_stresses,
         )
-        self._stateful: tuple[Stateful, ...] = (
-            self.state,
-            self._reported,
-            self._advancer,
-            self._watch,
-            *self._watches,
-            solver.predictor,
-            self.linear,
-            *self._reviews,  # after `linear`, which leaves the step data of its preconditioner in place
-        )
+        of_all = traits_of(problem.whole)
+        # What does not act in a stage exerts no force. Its other columns are measured all the same.
+        self._idle_columns: Row = dict.fromkeys((*of_all.state_columns, *of_all.step_columns), 0.0)
+        self._idle_columns |= dict.fromkeys(("force_time", *of_all.travel_columns), np.nan)
+        self._idle_columns |= dict.fromkeys(of_all.geometric_columns, np.nan)
+        self._idle_columns |= {"stage": 0} if problem.case.stage else {}
 
     @staticmethod
     def footprint(problem: Problem, speed_over_host: float) -> Footprint:
+        """Of that stage."""
         size = problem.mesh.unknowns
-        is_axial = not any(each.normal or each.point for each in problem.constraints)
-        strategy = Strategy.choose(
-            problem,
-            Scales(problem),
-            Weights.of(problem.scheme).factors(problem.span.step),
-            is_axial,
-            speed_over_host,
-        )
-        need = (
-            Model.footprint(problem) + System.footprint(problem) + LinearSolver.footprint(problem, strategy)
-        )
-        need += sum(
-            (kind.footprint(size) for kind in (Projector, Residual, StepSolver, Advancer)), Footprint()
-        )
-        return (
-            need + Footprint.of_vectors(5, size) + Footprint(root=24 * size)
-        )  # the state, and its checkpoint
+        state_and_checkpoint = Footprint.of_vectors(5, size) + Footprint(root=24 * size)
+        return Model.footprint(problem) + Analysis.footprint(problem, speed_over_host) + state_and_checkpoint
 
-    def start(self, initial: Mapping[str, np.ndarray] | None = None) -> Row:
+    @property
+    def problem(self) -> Problem:
+        """The stage that took the last step."""
+        return self.model.problem
+
+    @property
+    def iterations(self) -> np.ndarray:
+        """Newton's and the linear solver's, of all stages so far."""
+        return self._earlier_iterations + (
+            self.analysis.newton.policy.iterations,
+            self.analysis.linear.iterations,
+        )
+
+    @property
+    def solver_changes(self) -> list[str]:
+        """A sentence for each time that the tangent, the preconditioner or the precision has changed."""
+        return [*self._earlier_changes, *self.analysis.linear.changes]
+
+    def start(self, earlier: Snapshot | None = None) -> Row:
         """Sets the initial state, from the case or from another run's snapshot, and returns its row."""
         with self._working("initial state"):
-            for review in self._reviews:
-                review.take_over(initial or {})
-            Initialiser(self.solver, MassSolver(self.residual, self.linear)).fill(self.state, initial)
-            totals = self._measure()
-            if not (totals.J_min > 0 and np.isfinite(totals).all()):
-                raise self.case.error(
-                    "initial.displacement" if initial is None else "initial.state",
-                    "inverts the body, or takes its material out of range "
-                    f"(the least J is {totals.J_min:.3g}). Give a milder one, with J near 1.",
-                )
-            self.notes += self._watch.at_start(totals) if initial is None else []
-            self.notes += [_DROPPED.format(name) for name in self.state.points_left_in(initial or {})]
-            self.model.vectors.copy(self._reported.pressure, self.model.layout.split(self.state.solved)[1])()
-            self._sums["initial_hamiltonian"] = totals.kinetic + totals.potential
-            outcome = Outcome(totals, self._advancer.first_reactions(self.state))
-            outcome.travels = [(1.0, self._advancer.travel.request(self.state.displacement, self.time))]
-            return self._row(outcome, self.time, 0, 0, 0.0)
+            outcome = self._start_analysis(earlier)
+            totals = self._totals
+            self.notes += self._watch.at_start(totals) if earlier is None else []
+            self.notes += [
+                _DROPPED.format(name) for name in self.analysis.state.points_left_in(earlier or {})
+            ]
+            self._sheet.initial_hamiltonian = totals.kinetic + totals.potential
+            travel = self.analysis.advancer.travel.request(self._body.displacement, self.time)
+            outcome.travels = [(1.0, travel)]
+            return self._row(outcome, self.time, np.zeros(2, int), 0.0)
 
     def advance(self) -> Row:
-        """Raises SolveError, with the state unchanged, if the step cannot be taken.
+        """Raises SolveError if the step cannot be taken, and InputError if the next stage cannot begin.
 
         A listener to the heartbeat may raise Abandoned. Snapshots and frames can follow that, but no step.
+        In all three cases the state is unchanged.
         """
-        policy = self.newton.policy
-        span = self.model.problem.span
-        whole = span.step
-        began = clock.perf_counter()
-        counts = policy.iterations, self.linear.iterations
-        end = span.at(self.step + 1)
-        # Equal steps get equal lengths, whatever the rounding of their ends.
-        length = whole if abs((end - self.time) / whole - 1) < 1e-7 else end - self.time
-        with self._working("other"), self.model.backend.step(), self._ready_to_abandon():
-            step = OutputStep(self.time, end, self.state, self._totals)
-            outcome = self._take_reviewed(step, length) if self._reviews else self._take_step(length)
-            reached = self._advancer.reached
-            for watch in self._watches:
-                self.notes += watch.after_step(step, reached)
-            self.state.copy_from(reached)
-            self._report(outcome, length / whole)
-            force_time = end - (1 - outcome.force_share) * length
-            self.step, self.time, self._totals = self.step + 1, end, outcome.totals
-            self._sums["work"] += outcome.work
-            self._sums["dissipation"] += outcome.dissipation
-            self.notes += self._watch.after_step(end, outcome.totals)
-            iterations = policy.iterations - counts[0], self.linear.iterations - counts[1]
-            row = self._row(outcome, force_time, *iterations, clock.perf_counter() - began)
-            for watch in self._watches:
-                self.notes += watch.after_row(end)
-            return row
+        if self.step < self.problem.span.last_step:
+            return self._take_step()
+        at_joint = self.model.ranks.broadcast(self.snapshot())
+        try:
+            self._begin_next_stage(at_joint)
+            return self._take_step()
+        except (GpuelastoError, Abandoned):
+            # The run stops before this stage, so the user may still change it and resume.
+            self.restore(at_joint)
+            raise
+
+    @contextmanager
+    def steered(self, problem: Problem, eased: Problem, earlier: Problem) -> Iterator[None]:
+        """For a step with other parameters than the `earlier` ones. If it fails, those are put back.
+
+        `eased` is what `eased_in` makes of `problem`.
+        """
+        sheet = replace(self._sheet)
+        self._steer(problem, eased)
+        try:
+            yield
+        except GpuelastoError:
+            earlier = earlier.in_stage(problem.stage.index)
+            self._steer(earlier, earlier)
+            self._sheet = sheet
+            raise
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """Whole on the root only."""
-        scalars = {"step": self.step, "time": self.time, **self._sums}
-        arrays: dict[str, np.ndarray] = {}
-        for each in self._stateful:
-            arrays |= self._before_abandoned[each] if each in self._before_abandoned else each.save()
-        return arrays | {name: np.array(value) for name, value in scalars.items()}
+        scalars = {"step": self.step, "time": self.time, "stage": self.problem.stage.index}
+        return {
+            **self.analysis.save(),
+            **self._reported.save(),
+            **self._watch.save(),
+            **{_HELD + key: displacement for key, displacement in self._held.items()},
+            **{name: np.array(value) for name, value in (scalars | asdict(self._sheet)).items()},
+        }
 
-    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+    def restore(self, saved: Snapshot, problem: Problem | None = None) -> None:
+        """`problem` has the parameters that went with the snapshot, if they have changed since."""
         with self._working("initial state"):
-            self.step, self.time = int(saved["step"]), float(saved["time"])
-            self._sums = {name: float(saved[name]) for name in self._sums}
-            for each in self._stateful:
+            self._held = {name.removeprefix(_HELD): saved[name] for name in saved if name.startswith(_HELD)}
+            problem = problem or self.problem
+            stage = int(saved.get("stage", 0))
+            if stage != self.problem.stage.index or "analysis" not in vars(self):
+                self._enter(problem.in_stage(stage))
+            elif problem is not self.problem:
+                self._pose(problem.in_stage(stage))
+                self.analysis.advancer.follow(self.problem, None)
+            self.step = int(saved["step"])
+            self.time = float(saved["time"])
+            self._sheet = BalanceSheet(*(float(saved[each.name]) for each in fields(BalanceSheet)))
+            self.analysis.system.constraints.hold(self._held)
+            for each in (self.analysis, self._reported, self._watch):
                 each.restore(saved)
-            self._measure()
+            self._totals = self.analysis.measure(self.time)
+
+    def blank_row(self) -> Row:
+        """All columns of the history, with what they hold where nothing acted and nothing was measured."""
+        outcome = Outcome(self._totals, np.zeros(len(self.analysis.advancer.columns)))
+        return (
+            dict.fromkeys(self._general_columns(outcome, np.zeros(2, int), 0.0), np.nan) | self._idle_columns
+        )
 
     @contextmanager
     def _working(self, phase: str) -> Iterator[None]:
@@ -198,100 +192,136 @@ class Stepper:
         with self._libraries.limit(limits=1, user_api="blas"), self._phases(phase):
             yield
 
-    @contextmanager
-    def _ready_to_abandon(self) -> Iterator[None]:
-        """These three change while a step is solved, and the rest only once it has been."""
-        held = {each: each.hold() for each in (self._advancer, self.solver.predictor, self.linear)}
-        try:
-            yield
-        except Abandoned:
-            self._before_abandoned = {each: read() for each, read in held.items()}
-            raise
+    def _analyse(self, system: System) -> None:
+        self.notes += [note for note in sealed_notes(self.problem, system.openings) if note not in self.notes]
+        self.analysis = Analysis(system, self._phases, self._body)
 
-    def _take_reviewed(self, step: OutputStep, length: float) -> Outcome:
-        """Each review may have the step taken several times, and the later ones judge each of those."""
-        advancer_at_start = self._advancer.save()
+    def _enter(self, problem: Problem) -> None:
+        """Sets up a new system and its solvers on the model."""
+        with self._working("set-up"):
+            if "analysis" in vars(self):  # The old goes first, so that old and new need not both fit.
+                self._earlier_iterations = self.iterations
+                self._earlier_changes = self.solver_changes
+                self.model.backend.release_unused()
+                del self.analysis
+                release_garbage()
+            self.model.pose(problem)
+            self._analyse(System(self.model))
 
-        def take(reviews: Sequence[Review], is_repeat: bool) -> Outcome:
-            if is_repeat:
-                self.solver.expect_repeat()
-            if reviews:
-                return reviews[0].take_step(step, partial(take, reviews[1:]))
-            self.solver.predictor.forget_after(step.start + _ROUNDING * (step.end - step.start))
-            self._advancer.restore(advancer_at_start)
-            return self._take_step(length)
+    def _begin_next_stage(self, at_joint: Snapshot) -> None:
+        before = self._totals
+        solver_before = self.analysis.linear.strategy.describe()
+        self._enter(self.problem.in_stage(self.problem.stage.index + 1))
+        if (solver := self.analysis.linear.strategy.describe()) != solver_before:
+            chosen = ", ".join(f"{part}: {name}" for part, name in solver.items())
+            self._earlier_changes.append(f"For {self.problem.stage.described} the solver has {chosen}.")
+        with self._working("initial state"):
+            self._start_analysis(at_joint)
+        self._sheet.note_instant(before, self._totals)
 
-        return take(self._reviews, is_repeat=False)
+    def _start_analysis(self, earlier: Snapshot | None) -> Outcome:
+        analysis = self.analysis
+        analysis.start(earlier, self._held)
+        totals = self._totals = analysis.measure(self.time)
+        if not (totals.J_min > 0 and np.isfinite(totals).all()):
+            raise self.problem.case.error(
+                "initial.displacement" if earlier is None else "initial.state",
+                "inverts the body, or takes its material out of range "
+                f"(the least J is {totals.J_min:.3g}). Give a milder one, with J near 1.",
+            )
+        self._reported.begin(self.model.layout.split(self._body.solved)[1])
+        return Outcome(totals, analysis.advancer.first_reactions(analysis.state, self.time))
 
-    def _take_step(self, length: float) -> Outcome:
-        advancer = self._advancer
-        try:
-            return advancer.advance(self.state, self.time, length, self._totals)
-        except (NotConverged, SolveError) as failure:
-            self.solver.predictor.forget_after(self.time)
-            advancer.splitting = Splitting()
-            if isinstance(failure, SolveError):
-                raise
-            raise explain(
-                failure, self.solver, self.step + 1, advancer.failed_part, self._totals.J_min
-            ) from None
+    def _steer(self, problem: Problem, eased: Problem) -> None:
+        with self._working("other"):
+            before = self._totals
+            forces_before = _forces(self.problem)
+            self._pose(eased)
+            analysis = self.analysis
+            self._totals = analysis.measure(self.time)
+            self._sheet.note_instant(before, self._totals)
+            has_new_stress = self._totals.potential != before.potential
+            if has_new_stress:
+                analysis.advancer.first_reactions(analysis.state, self.time)
+            is_abrupt = has_new_stress or _forces(problem) != forces_before
+            analysis.advancer.follow(problem, self.time if is_abrupt else None)
 
-    def _report(self, outcome: Outcome, share: float) -> None:
-        """`share` is the step's length over that of a whole one."""
-        self.notes += [note for note in outcome.notes.values() if note not in self.notes]
-        pressure, weights = self._advancer.pressure, self.solver.weights
-        run_plan(self._fill_unseen)
-        if share < SHORT and self.step and not weights.is_static:
-            note = f"The last step is only {share:.2g} of time.step, so its reactions and pressures "
-            if not self._reported.has_rows:
-                self.notes.append(note + "may hold an impulse, and are not to be trusted.")
-            elif self._reported.remove_impulse(
-                pressure, outcome.reactions, 1 + weights.alpha_f * (share - 1)
-            ):
-                self.notes.append(note + "are extrapolated from the steps before.")
-        self._reported.take(pressure, outcome.reactions)
+    def _pose(self, problem: Problem) -> None:
+        """Other parameters, in the same stage and state."""
+        analysis = self.analysis
+        moduli_change = problem.case.material != self.problem.case.material
+        if self.model.pose(problem) and analysis.system.take_parameters():
+            if moduli_change:
+                analysis.residual.norms.forget_factors()
+                analysis.linear.discard_preconditioner()
+            return
+        # A formula has another form, so its launches are bound anew.
+        saved = self.model.ranks.broadcast(analysis.save())
+        del analysis
+        self._enter(problem)
+        self.analysis.system.constraints.hold(self._held)
+        self.analysis.restore({name: each for name, each in saved.items() if not name.startswith("linear.")})
+
+    def _take_step(self) -> Row:
+        analysis = self.analysis
+        began = clock.perf_counter()
+        earlier_iterations = self.iterations
+        start = self.time
+        end = self.problem.span.at(self.step + 1)
+        with self._working("other"), self.model.backend.step():
+            outcome = analysis.take_step(self.step + 1, start, end, self._totals)
+            self.notes += [note for note in outcome.notes.values() if note not in self.notes]
+            if self.step > self.problem.span.first_step:
+                share = (end - start) / self.problem.span.step
+                pressure = analysis.advancer.pressure
+                self.notes += self._reported.mend_short_step(
+                    pressure, outcome.reactions, share, analysis.weights
+                )
+            self._reported.take(analysis.advancer.pressure, outcome.reactions)
+            self.step += 1
+            self.time = end
+            self._totals = outcome.totals
+            self._sheet.work += outcome.work
+            self._sheet.dissipation += outcome.dissipation
+            self.notes += self._watch.after_step(end, outcome.totals)
+            force_time = end - (1 - outcome.force_share) * outcome.length
+            row = self._row(
+                outcome, force_time, self.iterations - earlier_iterations, clock.perf_counter() - began
+            )
+            for watch in analysis.watches:
+                self.notes += watch.after_row(end)
+            return row
 
     def _add_stresses(self, sweep: Sweep, stress: Array) -> None:
-        state, weights = self.state, self.solver.weights
+        state = self.analysis.state
+        weights = self.analysis.weights
         back = state.step_length * (1 if weights.is_static else 1 - weights.alpha_f)
         shown = Shown(self.time, state.displacement, self.fields.rate, -back, state.arrays)
-        self.residual.system.add_stresses(sweep, shown, stress)
+        self.analysis.system.add_stresses(sweep, shown, stress)
 
-    def _measure(self) -> Totals:
-        self.solver.stay(self.state, self.time)
-        self._totals = self.residual.system.of_state(self.state.displacement, self.state.values)
-        return self._totals
-
-    def _row(
-        self,
-        outcome: Outcome,
-        force_time: float,
-        newton_iterations: int,
-        linear_iterations: int,
-        seconds: float,
-    ) -> Row:
-        totals, sums = outcome.totals._asdict(), self._sums
-        hamiltonian = totals["kinetic"] + totals["potential"]
-        observed = self.observe()
-        travel = np.sum([weight * read() for weight, read in outcome.travels], axis=0)
+    def _general_columns(self, outcome: Outcome, iterations: np.ndarray, seconds: float) -> Row:
         return {
             "step": self.step,
             "time": self.time,
-            "kinetic": totals.pop("kinetic"),
-            "potential": totals.pop("potential"),
-            "hamiltonian": hamiltonian,
-            "work": sums["work"],
-            "dissipation": sums["dissipation"],
-            "energy_error": hamiltonian - sums["initial_hamiltonian"] - sums["work"] + sums["dissipation"],
-            **totals,
+            **self._sheet.columns(outcome.totals),
             "div_v": outcome.div_v,
             "substeps": outcome.parts,
-            "newton_iterations": newton_iterations,
-            "linear_iterations": linear_iterations,
+            "newton_iterations": int(iterations[0]),
+            "linear_iterations": int(iterations[1]),
             "seconds": seconds,
-            **observed,
-            **self.residual.system.of_row(self.state.displacement, self.state.values, self.time),
-            **dict(zip(self._advancer.columns, outcome.reactions.tolist(), strict=True)),
-            "force_time": force_time,
-            **dict(zip(self._advancer.travel.columns, travel.tolist(), strict=True)),
+            **self.observe(),
         }
+
+    def _row(self, outcome: Outcome, force_time: float, iterations: np.ndarray, seconds: float) -> Row:
+        advancer = self.analysis.advancer
+        row = self._general_columns(outcome, iterations, seconds) | self._idle_columns
+        travel = np.sum([weight * read() for weight, read in outcome.travels], axis=0)
+        row |= self.analysis.system.of_row(self._body.displacement, self._body.values, self.time)
+        row |= dict(zip(advancer.columns, outcome.reactions.tolist(), strict=True))
+        row |= dict(zip(advancer.travel.columns, travel.tolist(), strict=True))
+        row["force_time"] = force_time
+        return row | ({"stage": self.problem.stage.index} if self.problem.case.stage else {})
+
+
+def _forces(problem: Problem) -> list[Sequence[Expression]]:
+    return [action.components for action in traits_of(problem).actions if not action.is_motion]

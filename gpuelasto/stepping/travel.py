@@ -14,12 +14,11 @@ class Travel:
     """A constraint's is the mean displacement of its surface, by reference area, free components included."""
 
     def __init__(self, model: Model) -> None:
-        problem = model.problem
-        constraints = [each for each in problem.constraints if each.name]
-        traits = traits_of(problem)
-        self.columns = traits.travel_columns
-        self._given = traits.given_travels
+        problem = model.problem.named
+        constraints = problem.constraints
+        self.columns = traits_of(problem).travel_columns
         self._model = model
+        self.take_parameters()
         self._terms = None
         if constraints:
             nodes, weights = zip(*(_weights_of_mean(problem, each) for each in constraints), strict=True)
@@ -35,6 +34,9 @@ class Travel:
             )
             self._means = model.backend.zeros(3 * len(constraints))
             self._add_up = model.vectors.reduce_rows(self._means, self._terms.share, length)
+
+    def take_parameters(self) -> None:
+        self._given = traits_of(self._model.problem.named).given_travels
 
     def request(self, displacement: Array, time: float) -> Later[np.ndarray]:
         """The values of the `columns`. Every rank must read them."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..case import Problem
+from ..errors import InputError
 from ..fem.constraint_points import points_of
 from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.constraints.openings import Openings
@@ -19,8 +20,21 @@ def is_incompressible(problem: Problem) -> bool:
     return all(material.bulk_modulus is None for material in problem.case.material)
 
 
-def check_well_posed(problem: Problem, constraints: ConstraintMap, openings: Openings) -> None:
-    starts_afresh = problem.case.initial.state is None and problem.span.first_step == 0
+def checked_constraints(problem: Problem) -> tuple[ConstraintMap, Openings]:
+    """Raises InputError unless the stage has one solution."""
+    constraints = ConstraintMap(problem)
+    openings = Openings(problem, constraints)
+    try:
+        _check_well_posed(problem, constraints, openings)
+    except InputError as error:
+        if not problem.case.stage:
+            raise
+        raise InputError(f"{error} This is in {problem.stage.described}.") from None
+    return constraints, openings
+
+
+def _check_well_posed(problem: Problem, constraints: ConstraintMap, openings: Openings) -> None:
+    starts_afresh = not problem.continues
     _check_points_agree(problem, constraints)
     if problem.scheme.is_static:
         check_held(problem, constraints)
@@ -87,7 +101,7 @@ def _check_start(problem: Problem) -> None:
             points, parts = surface.points, [("n", constraint.normal, surface.normals)]
         place = dict(zip("XYZ", points.T, strict=True))
         initial = np.zeros(points.shape)
-        for i, part in enumerate(problem.initial_displacement or ()):
+        for i, part in enumerate(() if constraint.holds else problem.initial_displacement or ()):
             initial[:, i] = part.evaluate(**place)
         for name, expression, direction in parts:
             if expression is None:
@@ -122,7 +136,7 @@ def check_continues(problem: Problem, constraints: ConstraintMap, displacement: 
         )
         if problem.span.first_step:
             earlier = "the stage before"
-            mend = "Begin where that stage ended."
+            mend = "Begin where that stage ended, or give it hold = true."
         else:
             earlier = "initial.state"
             mend = "Time starts from 0 again, so begin where the earlier run ended."

@@ -8,7 +8,7 @@ from .added_stress import AddedStress
 from .body_force import BodyForce
 from .cavity import CavityPressures, CavityVolume
 from .constraint_traits import constraint_traits
-from .contact import Contact
+from .contact import Contact, IdleContact
 from .elasticity import Elasticity
 from .grad_div import GradDiv
 from .inertia import Inertia
@@ -34,6 +34,7 @@ KINDS: tuple[type[Term], ...] = (
     CavityPressures,
     CavityVolume,
     Contact,
+    IdleContact,
 )
 
 

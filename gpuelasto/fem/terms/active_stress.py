@@ -3,7 +3,7 @@
 from functools import partial
 
 from ...backend import Argument, Array
-from ...case import Material, Problem, device_code
+from ...case import Expression, Material, Problem
 from ...case.sampling import points_in
 from ...schema.parameters import REFERENCE
 from ..action import Action
@@ -15,18 +15,14 @@ from ..motion import motion
 from ..point_state import Shown
 from ..tangent_sweep import TangentSweep
 from ..traits import Traits
+from .formula import Formula
 from .added_stress import AddedStress
 
 
 class ActiveStress(AddedStress):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._formulas = {}
-        for index, material in enumerate(model.problem.materials):
-            if sigma := material.active_stress:
-                body, constants = device_code({"value": sigma})
-                is_uniform = sigma.variables.isdisjoint(REFERENCE)
-                self._formulas[index] = body, model.backend.upload(constants), is_uniform
+        self._formulas = {index: Formula(model.backend, value) for index, value in self._values().items()}
 
     @staticmethod
     def is_in(material: Material) -> bool:
@@ -41,6 +37,9 @@ class ActiveStress(AddedStress):
                 points = partial(points_in, problem.mesh, material.regions, problem.quadrature)
                 actions.append(Action(key, [stress], problem.span, is_motion=False, find_points=points))
         return Traits(actions=tuple(actions))
+
+    def take_parameters(self) -> bool:
+        return all(self._formulas[index].take(value) for index, value in self._values().items())
 
     def add_integrands(self, sweep: Sweep, inputs: Inputs) -> None:
         if self.acts_on(sweep.block):
@@ -72,6 +71,11 @@ class ActiveStress(AddedStress):
                     totals=integrals.table(block.count, ("supply", "supply_spread")),
                 )
 
+    def _values(self) -> dict[int, dict[str, Expression]]:
+        """By material."""
+        stresses = [material.active_stress for material in self.model.problem.materials]
+        return {index: {"value": stress} for index, stress in enumerate(stresses) if stress}
+
     def _launch_at(self, sweep: Sweep, kernel: str, inputs: Inputs, **arguments: Argument) -> None:
         """A kernel that is evaluated at an iterate."""
         material = sweep.block.material
@@ -88,17 +92,18 @@ class ActiveStress(AddedStress):
 
     def _launch(self, sweep: Sweep, kernel: str, time: float, **arguments: Argument) -> None:
         model, block = self.model, sweep.block
-        body, constants, is_uniform = self._formulas[model.material_of(block)]
+        formula = self._formulas[model.material_of(block)]
+        is_uniform = self._values()[model.material_of(block)]["value"].variables.isdisjoint(REFERENCE)
         directions = block.material.directions
         sweep.launch(
             block.program(
                 "fem/terms/active_stress.cu",
                 SCHEME=model.kernel_scheme,
                 DIRECTIONS=directions,
-                VALUE_BODY=body,
+                VALUE_BODY=formula.code["VALUE_BODY"],
             ),
             kernel,
-            constants=constants,
+            constants=formula.constants,
             time=time,
             reference=None if is_uniform else sweep.vector(model.positions),
             directions=block.directions,

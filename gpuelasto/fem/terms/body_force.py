@@ -32,7 +32,7 @@ class BodyForce(Term):
         self._formulas = {
             block: Formula(
                 model.backend,
-                {f"value[{i}]": part for i, part in enumerate(value)},
+                _named(value),
                 lambda name, j: name.replace("value", f"gradient[{j}]"),
             )
             for block, value in values.items()
@@ -40,11 +40,7 @@ class BodyForce(Term):
 
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
-        loads, values = model.problem.body_forces, {}
-        for block in model.blocks:
-            if forces := [load.force for load in loads if block.region in load.regions]:
-                values[block] = [sum(parts[1:], parts[0]) for parts in zip(*forces, strict=True)]
-        return [cls(model, values)] if loads else []
+        return [cls(model, _sums_by_block(model))] if model.problem.body_forces else []
 
     @classmethod
     def traits(cls, problem: Problem) -> Traits:
@@ -56,6 +52,10 @@ class BodyForce(Term):
                 Action("a body force", load.force, problem.span, is_motion=False, find_points=points)
             )
         return Traits(is_unsymmetric=follows, has_full_mass=follows, actions=tuple(actions))
+
+    def take_parameters(self) -> bool:
+        sums = _sums_by_block(self.model)
+        return all(formula.take(_named(sums[block])) for block, formula in self._formulas.items())
 
     def add_nodal_force(self, forces: NodalForces) -> None:
         for block in self._values:
@@ -94,3 +94,15 @@ class BodyForce(Term):
             current=sweep.vector(current),
             **arguments,
         )
+
+
+def _sums_by_block(model: Model) -> dict[ElementBlock, list[Expression]]:
+    sums = {}
+    for block in model.blocks:
+        if forces := [load.force for load in model.problem.body_forces if block.region in load.regions]:
+            sums[block] = [sum(parts[1:], parts[0]) for parts in zip(*forces, strict=True)]
+    return sums
+
+
+def _named(force: Sequence[Expression]) -> dict[str, Expression]:
+    return {f"value[{i}]": part for i, part in enumerate(force)}

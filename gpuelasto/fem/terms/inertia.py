@@ -1,5 +1,6 @@
 """The body's inertia. In statics it is the damping of a descent, and otherwise 0."""
 
+from ...backend import Argument
 from ..blocks.block import Sweep
 from ..integrals import Integrals
 from ..iterate import Inputs
@@ -43,10 +44,10 @@ class Inertia(Term):
                 totals=integrals.table(block.count, ("kinetic", "Lx", "Ly", "Lz", "Jx", "Jy", "Jz")),
             )
 
-    def _resistance(self, sweep: Sweep, inputs: Inputs) -> dict[str, float]:
+    def _resistance(self, sweep: Sweep, inputs: Inputs) -> dict[str, Argument]:
         return {
             "density": sweep.block.material.density,
             "da_dx": inputs.da_dx,
-            "shear_modulus": float(self.model.scales.shear_modulus[self.model.material_of(sweep.block)]),
+            "shear_modulus": sweep.block.material.mean_shear_modulus,
             "damping": inputs.damping,
         }

@@ -77,6 +77,11 @@ class Relaxation(AddedStress):
     def acts_on(self, block: ElementBlock) -> bool:
         return self.model.material_of(block) == self._index
 
+    def take_parameters(self) -> bool:
+        self._branches = self.model.case.material[self._index].prony or ()
+        self._length = -1.0  # so that the next step works its weights out
+        return True
+
     def begin_step(self, step: Step) -> None:
         if step.length != self._length:
             weights = [branch.weights(step.length, self._share) for branch in self._branches]

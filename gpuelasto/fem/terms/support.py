@@ -32,14 +32,13 @@ class Support(Term):
         super().__init__(model)
         self.columns = force_columns(support.name) if support.name else []
         self._faces = FaceBlock.of(model.backend, model.subdomain, support.faces, model.problem.quadrature)
+        self._support = support
         if self._faces:
-            surface = Surface(model.mesh, self._faces.faces, model.problem.quadrature)
-            constants = [
-                surface.areas * surface.sample(each) for each in (support.stiffness, support.damping)
-            ]
-            items = np.column_stack([*constants, surface.normals]).reshape(len(self._faces.faces), -1, 5)
-            bed = self._faces.point_field(items.swapaxes(1, 2) * self._faces.is_face.reshape(-1, 1, 1))
-            self._bed: dict[str, Argument] = {"bed": bed.values, "is_normal": int(support.is_normal)}
+            self._springs = self._faces.point_field(self._at_points(self._faces))
+            self._bed: dict[str, Argument] = {
+                "bed": self._springs.values,
+                "is_normal": int(support.is_normal),
+            }
 
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
@@ -62,6 +61,13 @@ class Support(Term):
             FaceBlock.footprint(problem.mesh, each.faces, problem.quadrature) for each in problem.supports
         )
         return sum(needs, Footprint())
+
+    def take_parameters(self) -> bool:
+        earlier = self._support
+        support = self._support = self.model.problem.like(earlier)
+        if self._faces and (support.stiffness, support.damping) != (earlier.stiffness, earlier.damping):
+            self._springs.write(self._at_points(self._faces))
+        return True
 
     def add_nodal_force(self, forces: NodalForces) -> None:
         if faces := self._faces:
@@ -86,6 +92,15 @@ class Support(Term):
 
     def measure_step(self, integrals: Integrals) -> None:
         self._measure(integrals, [None, "power", *self.columns, *[None] * (6 - len(self.columns))])
+
+    def _at_points(self, faces: FaceBlock) -> np.ndarray:
+        """(face, item, point): the stiffness and the damping of each point's area, and its normal."""
+        surface = Surface(self.model.mesh, faces.faces, self.model.problem.quadrature)
+        constants = [
+            surface.areas * surface.sample(each) for each in (self._support.stiffness, self._support.damping)
+        ]
+        items = np.column_stack([*constants, surface.normals]).reshape(len(faces.faces), -1, 5)
+        return items.swapaxes(1, 2) * faces.is_face.reshape(-1, 1, 1)
 
     def _measure(self, integrals: Integrals, names: Sequence[str | None]) -> None:
         if faces := self._faces:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Self
 
 from ...backend import Argument, Footprint, Plan
-from ...case import Problem, problem
+from ...case import Expression, Problem, problem
 from ...case.sampling import points_on
 from ...linalg.block_csr import BlockCsr
 from ..action import Action
@@ -27,11 +27,13 @@ class SurfaceLoad(Term):
 
     def __init__(self, model: Model, load: problem.SurfaceLoad) -> None:
         super().__init__(model)
-        named = {f"traction[{i}]": part for i, part in enumerate(load.traction or ())}
-        named |= {"pressure": load.pressure} if load.pressure else {}
-        self.follows = load.pressure is not None or depends_on_position(named.values())
-        self._name, self.has_row = load.name, load.name is not None
-        self._formula = Formula(model.backend, named, lambda name, j: re.sub(r"^\w+", rf"\g<0>[{j}]", name))
+        self._load = load
+        self._name = load.name
+        self.has_row = load.name is not None
+        self.follows = load.pressure is not None or depends_on_position(load.traction or ())
+        self._formula = Formula(
+            model.backend, _values(load), lambda name, j: re.sub(r"^\w+", rf"\g<0>[{j}]", name)
+        )
         self._faces = FaceBlock.of(model.backend, model.subdomain, load.faces, model.problem.quadrature)
 
     @classmethod
@@ -61,6 +63,9 @@ class SurfaceLoad(Term):
             for each in problem.surface_loads
         )
         return sum(needs, Footprint())
+
+    def take_parameters(self) -> bool:
+        return self._formula.take(_values(self.model.problem.like(self._load)))
 
     def add_nodal_force(self, forces: NodalForces) -> None:
         if faces := self._faces:
@@ -107,3 +112,9 @@ class SurfaceLoad(Term):
             "reference": inputs.reference,
             "current": inputs.position if self.follows else inputs.reference,
         }
+
+
+def _values(load: problem.SurfaceLoad) -> dict[str, Expression]:
+    """By their names in the kernel."""
+    traction = {f"traction[{i}]": part for i, part in enumerate(load.traction or ())}
+    return traction | ({"pressure": load.pressure} if load.pressure else {})

@@ -89,6 +89,10 @@ class Term:
         """Likewise. `reached` will hold the end of each step that is to be judged."""
         return ()
 
+    def take_parameters(self) -> bool:
+        """Reads its constants again from `model.problem`. Returns False if its launches cannot take them."""
+        return True
+
     def begin_step(self, step: Step) -> None:
         """Called for every step, unlike the methods that bind launches. It sets the `step_data`."""
 

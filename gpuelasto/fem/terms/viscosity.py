@@ -41,7 +41,7 @@ class Viscosity(AddedStress):
         sweep.launch(
             self._program(sweep),
             "add_viscous_stress",
-            eta=self.material(sweep.block).viscosity,
+            eta=sweep.block.material.viscosity,
             du_dx=shown.du_dx,
             base=sweep.gradient(shown.displacement),
             unknown=sweep.gradient(shown.rate),
@@ -62,7 +62,7 @@ class Viscosity(AddedStress):
                 )
 
     def _launch(self, sweep: Sweep, kernel: str, inputs: Inputs, **arguments: Argument) -> None:
-        eta = self.material(sweep.block).viscosity
+        eta = sweep.block.material.viscosity
         sweep.launch(self._program(sweep), kernel, eta=eta, **motion(sweep, inputs), **arguments)
 
     def _program(self, sweep: Sweep) -> Program:

@@ -107,6 +107,10 @@ class CavityPressures(Term):
                 if cavity.ratio:
                     check_first_volume(problem, cavity, cavity.volume)
 
+    def take_parameters(self) -> bool:
+        self._cavities = [self.model.problem.like(each) for each in self._cavities]
+        return True
+
     def begin_step(self, step: Step) -> None:
         """Sets the equations' right-hand sides, which are 0 for an instant."""
         combine = self.model.vectors.combine

@@ -25,11 +25,12 @@ class CavityVolume(Term):
 
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
-        return [cls(model, cavity) for cavity in model.problem.cavities if cavity.name]
+        return [cls(model, cavity) for cavity in model.problem.named.cavities]
 
     @classmethod
     def traits(cls, problem: Problem) -> Traits:
-        return Traits(state_columns=tuple(f"{each.name}_volume" for each in problem.cavities if each.name))
+        columns = tuple(f"{each.name}_volume" for each in problem.cavities if each.name)
+        return Traits(state_columns=columns, geometric_columns=columns)
 
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:

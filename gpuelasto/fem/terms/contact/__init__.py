@@ -1,5 +1,6 @@
 """Contact with rigid obstacles."""
 
+from .idle import IdleContact
 from .kind import Contact
 
-__all__ = ["Contact"]
+__all__ = ["Contact", "IdleContact"]

@@ -21,6 +21,8 @@ def check_clear(problem: Problem, displacement: np.ndarray | None) -> None:
     case = problem.case
     start = problem.span.start
     for contact in problem.contacts:
+        if problem.stage.index - 1 in contact.stages:
+            continue  # However deep the body is in it, the stage before has pressed it there.
         points = ContactPoints(problem, contact)
         obstacle = contact.obstacle
         positions = points.positions.copy()

@@ -75,5 +75,6 @@ class _Surface:
         model.vectors.take(self._fetched[:size], step.before.displacement, self._unknowns)()
         model.vectors.take(self._fetched[size:], after.displacement, self._unknowns)()
         first, last = self._at_rest + model.backend.download(self._fetched).reshape(2, -1, 3)
-        path = self.contact.obstacle.path(np.linspace(step.start, step.end, _TIMES_IN_A_STEP))
+        obstacle = self._model.problem.like(self.contact).obstacle
+        path = obstacle.path(np.linspace(step.start, step.end, _TIMES_IN_A_STEP))
         return self._faces.meeting(first[self._places], last[self._places], path)

@@ -37,6 +37,7 @@ class Contact(ContactPenalty):
             if name := contact.name:
                 traits += Traits(
                     state_columns=(f"{name}_gap",),
+                    geometric_columns=(f"{name}_gap",),
                     step_columns=tuple(force_columns(name)),
                     travel_columns=travel_columns(name),
                     given_travels=tuple(motion),

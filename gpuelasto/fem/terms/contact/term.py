@@ -130,6 +130,14 @@ class ContactPenalty(Term):
         """What the penalty makes of the displacement's last place, as a share of the body's own forces."""
         return float(np.finfo(float).eps) * self.factor * self._first_contrast
 
+    def take_parameters(self) -> bool:
+        earlier = self.contact
+        self.contact = self.model.problem.like(earlier)
+        self._couple_friction(True)
+        return self.contact.stiffness == earlier.stiffness and bool(self.contact.friction) == bool(
+            earlier.friction
+        )
+
     def stiffen(self, factor: float, time: float, displacement: Array) -> None:
         """From the springs last kept, for the step that starts at that time and in that state."""
         self.factor = factor
