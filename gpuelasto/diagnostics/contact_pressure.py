@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..case import Problem
+from ..case.problem import BoundContact
 from ..fem.terms.contact import Contact
 from ..fem.terms.contact.points import ContactPoints
 from ..fem.terms.contact.term import STATE_ITEMS
@@ -29,7 +30,7 @@ class ContactPressure:
         displacement = stepper.model.layout.velocity.collect(stepper.fields.displacement)
         total = np.zeros(0 if self._grid_points is None else len(self._grid_points))
         for term in stepper.analysis.system.terms:
-            if isinstance(term, ContactPenalty):
+            if isinstance(term, Contact):
                 key = stepper.problem.stage.index, term.contact.key
                 if key not in self._surfaces:
                     self._surfaces[key] = _Surface(stepper.problem, term.contact, self._grid_points)
@@ -46,17 +47,18 @@ class _Samples(NamedTuple):
 
 
 class _Surface:
-    def __init__(self, term: Contact, grid_points: np.ndarray | None) -> None:
-        problem, self._term = term.model.problem, term
-        points = self._points = ContactPoints(problem, term.contact)
+    def __init__(self, problem: Problem, contact: BoundContact, grid_points: np.ndarray | None) -> None:
+        self._mesh = problem.mesh
+        self._faces = contact.faces
+        points = self._points = ContactPoints(problem, contact)
         places = np.unique(points.nodes, return_inverse=True)[1]
         self._places = places.reshape(points.nodes.shape)
-        self._samples = None if grid_points is None else self._sample(problem, grid_points)
+        self._samples = None if grid_points is None else self._sample(grid_points)
         self._grid_size = 0 if grid_points is None else len(grid_points)
 
-    def pressure(self, stepper: Stepper, displacement: np.ndarray) -> np.ndarray:
-        term, points = self._term, self._points
-        state = term.state.space.collect(stepper.state.arrays[term.state.name])
+    def pressure(self, stepper: Stepper, term: Contact, displacement: np.ndarray) -> np.ndarray:
+        points = self._points
+        state = term.state.space.collect(stepper.analysis.state.arrays[term.state.name])
         if self._samples is None:
             return np.zeros(0)
         nodal = (term.model.mesh.positions + displacement.reshape(-1, 3))[points.nodes]
@@ -78,12 +80,13 @@ class _Surface:
 
     def _at_nodes(self, by_point: np.ndarray) -> np.ndarray:
         """A triangle's corner functions have no mean, and splines reach far enough to blur a peak."""
-        weights = np.abs(self._points.basis[:, 0]) ** (1 if self._term.model.mesh.is_nodal else 2)
+        weights = np.abs(self._points.basis[:, 0]) ** (1 if self._mesh.is_nodal else 2)
         weighed = np.einsum("fqa,fq->fa", weights, by_point)
         return np.bincount(self._places.ravel(), weighed.ravel())
 
-    def _sample(self, problem: Problem, grid_points: np.ndarray) -> _Samples:
-        mesh, faces = problem.mesh, self._term.contact.faces
+    def _sample(self, grid_points: np.ndarray) -> _Samples:
+        mesh = self._mesh
+        faces = self._faces
         line = mesh.frame_rule(mesh.shapes[-1]).line
         local = np.array([0, 0.5, 1]) if line is None else line
         candidates, samples = mesh.frame_grid()[0][faces.element], mesh.face_points(faces, local)

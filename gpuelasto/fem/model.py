@@ -77,9 +77,9 @@ class Model:
             ):
                 still_serve &= own.take(material, penalty)
         for block in self.blocks:
-            material = self.material_of(block)
-            if problem.materials[material].directions != earlier.materials[material].directions:
-                directions = directions_of(block, problem, material)
+            index = self.material_of(block)
+            if problem.materials[index].directions != earlier.materials[index].directions:
+                directions = directions_of(block, problem, index)
                 assert directions is not None and block.directions is not None
                 self.backend.write(block.directions, self.backend.download(directions))
         return still_serve

@@ -79,7 +79,7 @@ class System:
             kind.check_start(problem, displacement)
 
     def take_parameters(self) -> bool:
-        """From `model.problem`. Returns False if the launches cannot take them, and a new system is needed."""
+        """From `model.problem`. Returns False if its launches cannot take them."""
         problem = self.model.problem
         self.constraints.take_parameters(problem)
         self._applied_time = None

@@ -3,12 +3,14 @@
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyvista
 
 from ..case import load_case
 from ..case.obstacles import Obstacle
+from ..case.span import Span
 from ..errors import InputError
 from ..expressions.parser import as_number
 from ..schema.parameters import to_expression
@@ -20,7 +22,12 @@ _WHOLE_FROM = np.radians(
 )  # a round obstacle is drawn whole if the body fills such an angle from its centre
 
 
-def read_obstacles(folder: Path) -> list[Obstacle]:
+class ObstacleInRun(NamedTuple):
+    obstacle: Obstacle
+    spans: list[Span]  # of the stages in which it acts
+
+
+def read_obstacles(folder: Path) -> list[ObstacleInRun]:
     if not Folder(folder).read_record().get("contacts"):
         return []
     try:
@@ -32,30 +39,38 @@ def read_obstacles(folder: Path) -> list[Obstacle]:
         )
         return []
     names = case._scope.names
-    return [
-        Obstacle.of(
-            each, tuple(as_number(to_expression(part, names)) for part in each.displacement or (0, 0, 0))
-        )
-        for each in case.contact
-    ]
+    found = []
+    for each in case.contact:
+        motion = tuple(as_number(to_expression(part, names)) for part in each.displacement or (0, 0, 0))
+        found.append(ObstacleInRun(Obstacle.of(each, motion), [plan.span for plan in case._stages_of(each)]))
+    return found
 
 
 class DrawnObstacle:
     def __init__(
-        self, obstacle: Obstacle, magnify: float, times: Sequence[float], clouds: Sequence[np.ndarray]
+        self, in_run: ObstacleInRun, magnify: float, times: Sequence[float], clouds: Sequence[np.ndarray]
     ) -> None:
         """`clouds` are points of the body at those times."""
-        self._obstacle, self._magnify = obstacle, magnify
+        obstacle = self._obstacle = in_run.obstacle
+        self._spans = in_run.spans
+        self._magnify = magnify
         arms = np.concatenate([cloud - self._centre(time) for time, cloud in zip(times, clouds, strict=True)])
         grid = _plane(obstacle, arms) if obstacle.shape == "plane" else _round(obstacle, arms)
         self._arms, corner = grid.reshape(-1, 3), np.arange(grid.size // 3).reshape(grid.shape[:2])
         quads = np.stack([corner[:-1, :-1], corner[1:, :-1], corner[1:, 1:], corner[:-1, 1:]], axis=-1)
         self.mesh = pyvista.PolyData.from_regular_faces(self._arms.copy(), quads.reshape(-1, 4).tolist())
 
+    def acts_at(self, time: float) -> bool:
+        """The frame at a joint belongs to the stage that ends there."""
+        return any(
+            span.start < time <= span.at(span.last_step) or time == span.start == 0 for span in self._spans
+        )
+
     def points_at(self, time: float) -> np.ndarray:
         return self._arms + self._centre(time)
 
     def _centre(self, time: float) -> np.ndarray:
+        time = min(max(time, self._spans[0].start), self._spans[-1].end)  # Its formula may hold only there.
         at_rest = self._obstacle.centre
         return at_rest + self._magnify * (self._obstacle.centre_at(time) - at_rest)
 

@@ -47,8 +47,10 @@ class Scene:
         if surface.look.fibres:
             self._strokes = FibreStrokes(points, surface.faces, _normals(points, surface.faces))
         self._add_body(is_signed, width)
-        for each in self._obstacles:
+        self._obstacle_actors = [
             plotter.add_mesh(each.mesh, color="#8090a0", opacity=0.35, ambient=0.5)
+            for each in self._obstacles
+        ]
         self._caption, self._footnote = self._add_text(height - 34, 20), self._add_text(6, 14)
         plotter.add_axes(viewport=(1 - 110 / width, 0, 1, 110 / height), color="black")
 
@@ -64,8 +66,10 @@ class Scene:
         self._skin.point_data.active_normals = normals = _normals(points, surface.faces)
         if self._strokes:
             self._strokes.move(points, normals, surface.fibres_at(index))
-        for each in self._obstacles:
-            each.mesh.points = each.points_at(float(surface.times[index]))
+        time = float(surface.times[index])
+        for each, actor in zip(self._obstacles, self._obstacle_actors, strict=True):
+            each.mesh.points = each.points_at(time)
+            actor.visibility = each.acts_at(time)
         self._caption.input = f"t = {surface.times[index]:.6g}" + "  (undeformed)" * (not surface.is_deformed)
         self._footnote.input = _beyond_scale(values, self._ticks)
         self.plotter.renderer.reset_camera_clipping_range()

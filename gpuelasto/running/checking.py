@@ -9,14 +9,12 @@ from ..case.areas import area_of
 from ..case.binding import bind
 from ..case.meshing import mesh_of
 from ..errors import InputError
-from ..fem.constraints.constraint_map import ConstraintMap
-from ..fem.constraints.openings import Openings
 from ..mesh import Faces, Mesh
 from ..output.checkpoint import initial_state, prepare_continuing
-from ..stepping.well_posed import check_continues, checked_constraints
 from ..solvers.strategy import choose_strategy
-from .description import describe_stages, in_words
+from ..stepping.well_posed import check_continues, checked_constraints
 from .admission import admit, memory_bytes
+from .description import describe_stages, in_words
 
 
 def check_case(case: Case, plot: Path | None = None) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from ..case.span import Span
 from ..case.steering import eased_in, with_parameters
 from ..errors import InputError
 from ..expressions.messages import shown
-from ..output.history import Row
 from ..output.frames import to_pyvista
+from ..output.history import Row
 from ..output.progress import Silent
 from .engine import CaseOrName, Engine
 from .stopping import failing_together
@@ -99,10 +99,7 @@ class Simulation:
                 "Give the case a later time.end."
             )
         with failing_together():
-            if self._wanted is self._settled:
-                row = engine.advance()
-            else:
-                row = self._advance_steered()
+            row = engine.advance() if self._wanted is self._settled else self._advance_steered()
         self._settled = self._wanted
         self._has_yielded_start = True
         return self._arrive(State(self, row))

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..backend import Array, Footprint, Later
+from ..case import Problem
 from ..fem.constraints.reactions import Reactions
 from ..fem.iterate import Iterate
 from ..fem.system import Totals
@@ -25,6 +26,7 @@ class Outcome:
 
     totals: Totals
     reactions: np.ndarray  # of the constraints, and then the terms' own columns
+    length: float = 0.0
     work: float = 0.0
     dissipation: float = 0.0
     div_v: float = 0.0
@@ -58,13 +60,19 @@ class Advancer:
     def footprint(unknowns: int) -> Footprint:
         return Footprint.of_vectors(7, unknowns)
 
-    def first_reactions(self, state: State) -> np.ndarray:
-        """Those of step 0. In dynamics a reaction belongs to a step."""
+    def first_reactions(self, state: State, time: float) -> np.ndarray:
+        """Those of a state that no step has led to. In dynamics a reaction belongs to a step."""
         return np.zeros(len(self.columns))
+
+    def follow(self, problem: Problem, jump_at: float | None) -> None:
+        """Takes other parameters, which may have changed a load in an instant at the time `jump_at`."""
+        self._schedule.follow(problem, jump_at)
+        self.travel.take_parameters()
+        self._solver.forget_prescribed()
 
     def advance(self, state: State, start: float, length: float, totals: Totals) -> Outcome:
         """Leaves the new state in `reached`, or raises NotConverged. `state` is not changed."""
-        outcome = Outcome(totals, np.zeros(len(self.columns)))
+        outcome = Outcome(totals, np.zeros(len(self.columns)), length)
         self.splitting.depth = min(self.splitting.depth, self._model.problem.solver.max_splits)
         self.reached.copy_from(state)
         self._model.vectors.combine(self.pressure, 0.0, self._model.layout.split(state.solved)[1])()

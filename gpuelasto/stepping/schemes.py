@@ -1,7 +1,7 @@
 """How each scheme turns the last state into a step's equations, and their solution into the next state."""
 
 from ..backend import Array, Footprint
-from ..fem.iterate import Iterate
+from ..fem.iterate import AT_REST, Iterate
 from ..fem.weights import Weights
 from ..linalg.saddle import SaddleLayout
 from .state import State

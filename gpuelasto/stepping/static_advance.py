@@ -11,6 +11,7 @@ from enum import Enum
 
 import numpy as np
 
+from ..case import Problem
 from ..fem.iterate import Iterate
 from ..fem.stress_metric import StressMetric
 from ..solvers.descent import Descent
@@ -54,10 +55,14 @@ class StaticAdvancer(Advancer):
         self._floating = solver.newton.globalisation.floating
         self._verdict = Verdict.STABLE  # on the state that was last reached
 
-    def first_reactions(self, state: State) -> np.ndarray:
+    def follow(self, problem: Problem, jump_at: float | None) -> None:
+        super().follow(problem, jump_at)
+        self.path = LoadPath(problem, jump_at)
+
+    def first_reactions(self, state: State, time: float) -> np.ndarray:
         """Also notes the forces on that state."""
         vectors, span = self._model.vectors, self._model.problem.span
-        iterate = self._solver.integrator.begin(state, span.start - span.step, span.step)
+        iterate = self._solver.integrator.begin(state, time - span.step, span.step)
         vectors.copy(iterate.unknown, state.values)()
         self._residual.evaluate(iterate)
         # The internal force, which differs from the loads and reactions if the state is not in equilibrium.

@@ -82,6 +82,10 @@ class StepSolver:
             )
         return iterate
 
+    def forget_prescribed(self) -> None:
+        """The constraints have other values now."""
+        self._prescribed_time = None
+
     def expect_repeat(self) -> None:
         """If the part that was last finished comes next again, it starts from its solution."""
         self._to_repeat = self._last_begun

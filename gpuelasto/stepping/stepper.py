@@ -89,6 +89,14 @@ class Stepper:
         """The stage that took the last step."""
         return self.model.problem
 
+    # TEMPORARY
+    linear = property(lambda self: self.analysis.linear)
+    newton = property(lambda self: self.analysis.newton)
+    solver = property(lambda self: self.analysis.solver)
+    residual = property(lambda self: self.analysis.residual)
+    state = property(lambda self: self.analysis.state)
+    unknowns = property(lambda self: self.model.mesh.unknowns)
+
     @property
     def iterations(self) -> np.ndarray:
         """Newton's and the linear solver's, of all stages so far."""

@@ -43,7 +43,7 @@ def test_a_run_resumed_before_its_short_step_reports_the_same(tmp_path):
 def test_a_finely_split_step_gives_the_true_force_and_pressure(scheme):
     simulation = ge.Simulation(SHAKEN.updated({"scheme.name": scheme}), backend="cpu", threads=1)
     states = [next(simulation) for _ in range(16)]
-    simulation._engine.stepper._advancer.splitting = Splitting(depth=6, patience=100)
+    simulation._engine.stepper.analysis.advancer.splitting = Splitting(depth=6, patience=100)
     last = next(simulation)
     force = 0.9 * np.cos(3 * (states[-1].time + last.time) / 2)
     assert last["substeps"] == 64

@@ -15,8 +15,8 @@ from ..motion import motion
 from ..point_state import Shown
 from ..tangent_sweep import TangentSweep
 from ..traits import Traits
-from .formula import Formula
 from .added_stress import AddedStress
+from .formula import Formula
 
 
 class ActiveStress(AddedStress):
