@@ -64,7 +64,7 @@ EVERYTHING = {
     ],
     "constraint": [CLAMP],
     "support": [{"name": "bed", "where": "X == 0", "stiffness": "k", "damping": "k/10"}],
-    "load": [{"where": "Y == 1", "pressure": "p*t + q*t"}, {"body_force": ["g", 0, 0]}],
+    "load": [{"where": "Y == 1", "pressure": "p*t + q*t"}, {"body_force": ["g", 0, 0.1]}],
 }
 FIRST = {
     "mu": 1,
