@@ -1,9 +1,12 @@
 """A run in stages resumes bit for bit, also when stages are added or later ones are mended."""
 
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
+from reference import read_history
 from small_cases import CLAMP, RUBBER, STATIC, block, run
 
 import gpuelasto as ge
@@ -95,3 +98,17 @@ def test_check_and_the_record_say_what_the_solver_chose(unbroken):
     assert "stage 'squeeze': solver" in describe(case, figures)
     recorded = run(case, steps=4).info["solver"]
     assert "stage 'shake'" in recorded.pop("changes")[0] and recorded == chosen[1] != chosen[0]
+
+
+@pytest.mark.parametrize("has_stages", [False, True])
+def test_a_run_of_checkpoint_format_3_resumes_and_takes_further_stages(tmp_path, has_stages):
+    """Version 0.3.0 wrote `stopped` and `unbroken.csv` in version-3."""
+    stored = shutil.copytree(Path(__file__).with_name("version-3"), tmp_path / "stored")
+    case = ge.load_case(stored / "block.toml")
+    if has_stages:
+        case = case.updated({"time": None, "stage": [{"time": case.time}, {"time": {"step": 1, "end": 2}}]})
+    result = run(case, output=stored / "stopped", resume=True)
+    expected = read_history(stored / "unbroken.csv")
+    for name in ("platen_fz", "base_fz", "potential", "work", "dissipation"):
+        assert result.history[name][:5] == pytest.approx(expected[name], rel=1e-8), name
+    assert result.frame_times.tolist() == [0, 0.5, 1, 2][: 3 + has_stages]
