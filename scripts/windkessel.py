@@ -167,18 +167,15 @@ def main() -> None:
     seconds = clock.perf_counter() - began
     draw(loop, options.output)
     last_beat = loop.volumes[-round(PERIOD / STEP) :]
-    print(
-        f"Stroke volume {max(last_beat) - min(last_beat):.1f} ml, peak pressure {max(loop.pressures):.1f} kPa."
-    )
+    stroke = max(last_beat) - min(last_beat)
+    print(f"Stroke volume {stroke:.1f} ml, peak pressure {max(loop.pressures):.1f} kPa.")
     print(f"{loop.tries / len(loop.times):.2f} tries a step, in {seconds:.1f} s. Wrote {options.output}.")
     if options.compare:
         began = clock.perf_counter()
         for _ in ge.Simulation(ventricle(options.beats), **where):
             pass
         prescribed = clock.perf_counter() - began
-        print(
-            f"The prescribed beats take {prescribed:.1f} s, so the coupling takes {seconds / prescribed:.2f} times as long."
-        )
+        print(f"The prescribed beats take {prescribed:.1f} s. The ratio is {seconds / prescribed:.2f}.")
 
 
 if __name__ == "__main__":

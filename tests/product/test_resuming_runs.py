@@ -109,7 +109,7 @@ def flip_a_bit(path):
 
 def date_forward(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 4
+        file.attrs["format_version"] = 5
 
 
 def drop_the_time(path):
@@ -150,7 +150,7 @@ def take_another_runs(path):
     [
         ("checkpoint.h5", cut_short, "is damaged"),
         ("checkpoint.h5", flip_a_bit, "is damaged"),
-        ("checkpoint.h5", date_forward, "format version 4"),
+        ("checkpoint.h5", date_forward, "format version 5"),
         ("checkpoint.h5", Path.unlink, "no checkpoint.h5"),
         ("checkpoint.h5", drop_the_time, "has no state/time"),
         ("history.csv", cut_short, "ends before the checkpoint"),
