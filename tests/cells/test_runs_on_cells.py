@@ -210,7 +210,7 @@ def test_a_run_repeats_bit_for_bit_on_more_threads_and_after_a_resume(tmp_path, 
     assert [column for column in unbroken if (resumed[column] != unbroken[column]).any()] == ["seconds"]
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     "law",
     [

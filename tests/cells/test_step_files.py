@@ -79,7 +79,7 @@ def test_touching_solids_conform_and_are_meshed_the_same_each_time(folder, tmp_p
     assert read_cells(path, size=1).notes == contents.notes
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 def test_a_cone_beside_a_sheet_is_meshed_at_the_default_size(folder):
     contents = read_cells(folder / "cone.step")
     assert_no_inverted_cell(contents)
@@ -117,7 +117,7 @@ def test_a_damaged_file_is_refused(folder, tmp_path):
         read_cells(path)
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 def test_random_damage_is_refused_or_sound(folder, tmp_path):
     copies = checks.damaged_copies((folder / "stud.step").read_bytes(), np.random.default_rng(1), 24)
     checks.assert_refused_or_sound(tmp_path / "a.step", copies)

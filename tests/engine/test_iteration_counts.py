@@ -21,10 +21,10 @@ def after_a_step(backend, name, **changes):
         ("column", {}, 17),
         ("column", {"mesh__subdivisions": [2, 2, 70]}, 16),  # several tiles
         ("column-p2", {}, 20),
-        pytest.param("column", {"mesh__degree": 3}, 22, marks=pytest.mark.slow),
+        ("column", {"mesh__degree": 3}, 22),
         ("cantilever", {}, 57),
         ("propeller", {}, 56),
-        pytest.param("propeller", {"geometry__propeller": "coarse"}, 53, marks=pytest.mark.slow),
+        ("propeller", {"geometry__propeller": "coarse"}, 53),
         ("parts/bushing", {}, 21),
         ("parts/column", {}, 17),
         ("rubber-mount", {}, 21),

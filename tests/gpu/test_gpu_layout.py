@@ -72,7 +72,7 @@ def test_cells_take_their_points_in_several_passes_and_themselves_in_several_chu
     assert any("#define PASS 5\n" in source.text for source in one_lane.sources)  # of 14 points
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 @pytest.mark.parametrize("quadrature", [4, 9])
 def test_the_tangent_of_wedges_is_the_cpus(cpu, one_lane, tmp_path, quadrature):
     files = [write_vtu(box("wedges", distortion=0.1), tmp_path / "wedges.vtu")]

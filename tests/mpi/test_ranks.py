@@ -69,7 +69,7 @@ def test_the_reference_histories_and_the_energy_balance(tmp_path, name, ranks, s
         assert abs(history["energy_error"]).max() < tolerance * history["hamiltonian"].max()
 
 
-@pytest.mark.parametrize("linear", ["amg", pytest.param("direct", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("linear", ["amg", pytest.param("direct", marks=pytest.mark.heavy)])
 def test_ranks_agree_with_one_on_a_pressure_that_jumps(tmp_path, linear):
     """The upper layer is deep, so that one rank holds no node of the interface."""
     changes = ["mesh.subdivisions=[[1,1,1],[1,1,11]]", f"solver.linear={linear}", "time.step=0.05"]
@@ -131,7 +131,7 @@ def test_shared_factors_precondition_as_well_as_whole_ones(tmp_path, name):
     assert five["linear_iterations"].sum() <= 1.3 * one["linear_iterations"].sum()
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 @pytest.mark.parametrize("name", ["column", "propeller"])
 def test_ranks_resume_bit_for_bit(tmp_path, name):
     unbroken = run_on(3, name, tmp_path / "unbroken", "--steps", "6")

@@ -252,7 +252,7 @@ def test_an_obstacle_does_not_pass_through_the_surface_in_one_step():
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("kind", ["tetrahedra", pytest.param("splines", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", ["tetrahedra", "splines"])
 def test_hertzs_force_and_peak_pressure(tmp_path, kind):
     errors = hertz_errors(run(indented(kind, 3, tmp_path)))
     assert np.abs(errors).max() < 0.05

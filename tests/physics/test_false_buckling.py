@@ -91,7 +91,7 @@ def test_a_slab_bends_at_its_exact_stretch(half_width):
     assert buckles(1 - 1.01 * (1 - critical))
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 def test_the_beam_of_the_heart_benchmark_is_not_too_soft():
     assert history(fault("soft-beam"))["tip_uz"][-1] == pytest.approx(3.169, rel=0.005)
 

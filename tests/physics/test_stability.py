@@ -81,7 +81,7 @@ def test_a_state_that_cannot_be_left_is_called_unstable(monkeypatch, tmp_path, c
     assert abs(result.history["tip_ux"][-1]) < 1e-6
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 def test_a_balloon_snaps_to_its_large_size():
     result = run(fault("balloon"))
     rows = result.history

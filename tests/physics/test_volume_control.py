@@ -42,7 +42,7 @@ def test_the_volume_scheme_conserves_the_volume_too(grad_div):
     assert rows["dissipation"] == pytest.approx(grad_div * 0.1 * np.cumsum(rows["div_v"] ** 2), rel=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 def test_the_volume_scheme_on_the_propeller():
     rows = history(reference_case("propeller", scheme__name="energy-momentum-volume"), steps=4)
     assert imbalance(rows) < 1e-13 and drift(vector(rows, "L")) < 1e-14

@@ -47,7 +47,7 @@ def test_a_crushed_corner_stays_near_the_range_of_the_quadrature_points():
     assert frame["von_mises"][on_axis].max() < 1.05 * greatest_stress
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 def test_the_swaged_bushing():
     result = run(ge.load_case(FAULTS / "swaged-bushing.toml"))
     frame, history = result.frame(-1), result.history
