@@ -31,13 +31,13 @@ from host_time import HostCost, host_cost
 from gpuelasto.backend import Array
 from gpuelasto.backend.cpu import CpuBackend
 from gpuelasto.backend.cuda import scratch_bytes_for
-from gpuelasto.bench.iterations import solve_for_noise
 from gpuelasto.case import Problem, load_case, prepare
 from gpuelasto.running.admission import footprint
 from gpuelasto.running.doctor import exercise, trial_cases
 from gpuelasto.stepping import Stepper
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+from noise_solve import solve_for_noise  # noqa: E402
 from virtual_gpu.resources import KernelResources, kernel_resources  # noqa: E402
 from virtual_gpu.tracing import Counts, by_kernel, tracing  # noqa: E402
 

@@ -1,9 +1,10 @@
-"""The tangent of a body of hexahedra as coefficients at the points. Only loaded faces have a matrix."""
+"""The tangent of a body of hexahedra as coefficients at the points. Only faces have matrices."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import DTypeLike
 
 from ..backend import Array, Footprint, Plan, Ranks
 from ..case import Problem
@@ -14,11 +15,12 @@ from ..mesh.shapes import HEXAHEDRON
 from ..mesh.splines import SplineMesh
 from .blocks.block import ElementBlock
 from .blocks.element_vectors import ElementVectors
+from .blocks.face_smoother import distinct_faces
 from .blocks.packed import MOST_POINTS, NodeSums, PackedBlock, Packing
 from .blocks.tensor_basis import TensorBasis
 from .system import System
 from .tangent import Tangent
-from .terms import traits_of
+from .terms import Term, traits_of
 
 
 def can_pack(problem: Problem) -> bool:
@@ -53,7 +55,11 @@ class MatrixFreeTangent(Tangent):
             packed.pack(sweep, sweep.coefficients, **sweep.coupling)
         self._forces = NodeSums(model.backend, [b.velocity for b in self._blocks], layout.velocity.size // 3)
         self._sources = NodeSums(model.backend, [b.pressure for b in self._blocks], layout.pressure.size)
-        self._faces = self._matrix_of_faces(system)
+        # A stiff face's matrix must not swamp the elements' in its round-off.
+        self.face_stiffness = self._matrix_of_faces(
+            [term for term in system.terms if not term.is_load], np.float64
+        )
+        self._face_loads = self._matrix_of_faces([term for term in system.terms if term.is_load], np.float32)
         self.gradient = layout.velocity.summed(self._push)
 
     @staticmethod
@@ -66,11 +72,14 @@ class MatrixFreeTangent(Tangent):
         bases += 34 * mesh.velocity.width * mesh.is_nodal  # for the diagonal
         tables = 3 * points * (2 * mesh.velocity.degree + mesh.pressure.degree + 3)
         need = Footprint(device=4 * mesh.element_count * (items * points**3 + bases + tables))
-        return (
-            need + ElementBlock.footprint(mesh, lambda shape: shape.rule(points))
-            if has_reduced_rule
-            else need
-        )
+        if has_reduced_rule:
+            need += ElementBlock.footprint(mesh, lambda shape: shape.rule(points))
+        traits = traits_of(problem)
+        for faces, block_bytes in ((traits.stiffened_faces, 76), (traits.loaded_faces, 40)):
+            # A face brings up to degree² nodes, each with (degree + 2)² blocks in the mean.
+            blocks = len(distinct_faces(faces)) * (mesh.velocity.degree * (mesh.velocity.degree + 2)) ** 2
+            need += Footprint(device=block_bytes * blocks)
+        return need
 
     def _sparse_product(self, y: Array, x: Array) -> Plan:
         layout = self.model.layout
@@ -78,18 +87,20 @@ class MatrixFreeTangent(Tangent):
         parts = zip(self._blocks, self._forces.parts, self._sources.parts, strict=True)
         plan: Plan = [block.product(velocity, pressure, forces, sources) for block, forces, sources in parts]
         plan += [self._forces.bind(force), self._sources.bind(source)]
-        plan += [self._faces.product(force, velocity, addend=force)] if self._faces else []
+        for faces in filter(None, [self.face_stiffness, self._face_loads]):
+            plan.append(faces.product(force, velocity, addend=force))
         return plan + layout.whole.sum_shared(y)
 
     def augmented(self, augmentation: Sequence[float]) -> Product:
-        """Of A without its faces, and with that much div·div for each material."""
+        """Of A without its loads, and with that much div·div for each material."""
 
         def product(out: Array, x: Array, factor: float = 1.0, addend: Array | None = None) -> Plan:
             plan: Plan = [
                 packed.product(x, None, forces, None, augmentation[self.model.material_of(packed.block)])
                 for packed, forces in zip(self._blocks, self._forces.parts, strict=True)
             ]
-            return [*plan, self._forces.bind(out, factor, addend)]
+            plan.append(self._forces.bind(out, factor, addend))
+            return [*plan, self.face_stiffness.product(out, x, factor, out)] if self.face_stiffness else plan
 
         return self.model.layout.velocity.summed(product)
 
@@ -109,22 +120,23 @@ class MatrixFreeTangent(Tangent):
             sweep.launch(program, "point_diagonal", coefficients=sweep.coefficients, field=field)
             sweep.stages.append(basis.integrate(part, field, slopes=True))
         self.after += vectors.assemble(matrix.values)
+        self.after += [matrix.add(self.face_stiffness)] if self.face_stiffness else []
 
     def _push(self, out: Array, x: Array, factor: float = 1.0, addend: Array | None = None) -> Plan:
         parts = zip(self._blocks, self._forces.parts, strict=True)
         plan: Plan = [block.product(None, x, forces) for block, forces in parts]
         return [*plan, self._forces.bind(out, factor, addend)]
 
-    def _matrix_of_faces(self, system: System) -> BlockCsr | None:
+    def _matrix_of_faces(self, terms: Sequence[Term], dtype: DTypeLike) -> BlockCsr | None:
         model = self.model
-        nodes = [faces.nodes for term in system.terms for faces in term.face_blocks]
+        nodes = [faces.nodes for term in terms for faces in term.face_blocks]
         if not nodes:
             return None
         of_faces = incidence(np.concatenate(nodes), model.layout.velocity.size // 3)
         pattern = Pattern.upload(model.backend, of_faces.T.tocsr() @ of_faces)
-        matrix = BlockCsr(model.backend, pattern, (3, 3), np.float32)
+        matrix = BlockCsr(model.backend, pattern, (3, 3), dtype)
         self.before.append(matrix.clear())
-        self.after += [step for term in system.terms for step in term.face_matrices(matrix, self.inputs)]
+        self.after += [step for term in terms for step in term.face_matrices(matrix, self.inputs)]
         return matrix
 
 

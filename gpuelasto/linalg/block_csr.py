@@ -101,6 +101,23 @@ class BlockCsr:
             "mask_values", rows, row_starts=starts, columns=columns, mask=mask, values=self.values
         )
 
+    def add(self, other: "BlockCsr") -> Launch:
+        """Adds those of the other's blocks for which this pattern has a place."""
+        entries = self.block[0] * self.block[1]
+        program = self.backend.program(
+            "linalg/sparse_sum.cu", _THREADS, ENTRIES=entries, Entry=self.entry_type, Addend=other.entry_type
+        )
+        return program.bind(
+            "add_values",
+            self.pattern.shape[0],
+            addend_starts=other.pattern.row_starts,
+            addend_columns=other.pattern.columns,
+            addend=other.values,
+            starts=self.pattern.row_starts,
+            columns=self.pattern.columns,
+            values=self.values,
+        )
+
     def clear(self) -> Launch:
         return self._set(None)
 

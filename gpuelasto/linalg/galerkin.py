@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from ..backend import Array, Launch
+from ..backend import Array, Launch, Plan
 from .block_csr import BlockCsr, Pattern, block_pattern
 from .distribution import Distribution
 
@@ -53,6 +53,28 @@ class Coarsening(Transfer):
         self.refresh[:0] = [_product(image, matrix, self.prolong), _product(coarse, transpose, image)]
         if image.values.size < matrix.values.size:
             self.image = image
+
+
+class CoarseShare:
+    """Pᵀ A P of a matrix that has few rows, to be added to a coarse matrix whose pattern includes its own."""
+
+    def __init__(self, matrix: BlockCsr, prolongation: sp.sparray) -> None:
+        backend, block, dtype = matrix.backend, matrix.block, matrix.values.dtype
+        fine_pattern = matrix.pattern.download(backend)
+        has_row = np.repeat(np.diff(fine_pattern.indptr) > 0, block[0])
+        blocks = sp.csr_array(sp.diags_array(1.0 * has_row) @ prolongation).tobsr(blocksize=block)
+        links = block_pattern(blocks)
+        image_pattern = fine_pattern @ links
+        self.pattern = links.T.tocsr() @ image_pattern
+        image = BlockCsr(backend, Pattern.upload(backend, image_pattern), block, dtype)
+        self._share = BlockCsr(backend, Pattern.upload(backend, self.pattern), block, dtype)
+        self._multiply = [
+            _product(image, matrix, BlockCsr.upload(backend, blocks, block, dtype)),
+            _product(self._share, BlockCsr.upload(backend, blocks.T, block, dtype), image),
+        ]
+
+    def add_to(self, coarse: BlockCsr) -> Plan:
+        return [*self._multiply, coarse.add(self._share)]
 
 
 def dense_inverse(matrix: BlockCsr) -> tuple[BlockCsr, Launch]:

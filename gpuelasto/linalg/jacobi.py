@@ -9,7 +9,10 @@ _CHUNK = 256  # rows a block of threads
 
 
 class Jacobi:
-    """`refresh` brings it up to date with the matrix. Unknowns whose `mask` is 0 stay at 0."""
+    """`refresh` brings it up to date with the matrix.
+
+    `mask` multiplies the matrix's rows and columns, and unknowns for which it is 0 stay at 0.
+    """
 
     def __init__(self, space: Distribution, matrix: BlockCsr, mask: Array | None = None) -> None:
         size, pattern, stride = matrix.block[0], matrix.pattern, padded(space.size)

@@ -31,6 +31,7 @@ TIGHTEST_WITH_STALE_FACTORS = 1e-7  # the tightest that an inexact Newton's meth
 # round-off times |x|, which is measured against the right-hand side.
 HARMFUL_ERROR = 0.3  # in any case
 SUSPECT_ERROR = 3e-3  # where Newton's method converges only linearly
+LARGEST_CONTRAST_IN_SINGLE = 1e7  # beyond it, rounding a Krylov direction makes more force than the body does
 
 
 def _restart_length(unknowns: int) -> int:
@@ -223,6 +224,9 @@ class LinearSolver:
         strategy = self.strategy
         if self._overrun.asks_for_factors and self._may_factorise and not strategy.factorise:
             self._change(strategy.with_factors(), "its iterations took longer than factorising would have")
+        elif strategy.iterates_in_single and self.linearisation.contrast > LARGEST_CONTRAST_IN_SINGLE:
+            stronger = strategy.with_factors() if self._may_factorise else strategy.in_double()
+            self._change(stronger, "a surface is too stiff for single precision")
         elif self._round_off() > (SUSPECT_ERROR if is_suspect else HARMFUL_ERROR):
             self.use_double_precision("round-off was slowing Newton's method")
         elif is_suspect and strategy.reduced_rule:

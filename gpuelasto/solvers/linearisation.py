@@ -36,6 +36,11 @@ class Linearisation:
         self._global_unknowns = residual.global_unknowns
         self.is_symmetric = not (self.system.traits.is_unsymmetric or self._global_unknowns)  # in statics
 
+    @property
+    def contrast(self) -> float:
+        """How much stiffer than the body a term now is, as its round-off shows. All ranks agree."""
+        return max(term.round_off for term in self.system.terms) / float(np.finfo(float).eps)
+
     def store(self, form: TangentForm = TangentForm.ASSEMBLED, dtype: DTypeLike = np.float64) -> None:
         """By default it is exact. Plans of an earlier `apply` are void."""
         vars(self).pop("tangent", None)  # first, so that old and new need not both fit

@@ -23,7 +23,7 @@ from .laplacians import Laplacians
 from .linearisation import Linearisation
 from .smoothers import SMOOTHERS, Smoothers
 from .strategy import Smoother, Strategy
-from .velocity_block import MatrixFreeBlock, StoredBlock, VelocityBlock
+from .velocity_block import MatrixFreeBlock, StoredBlock, VelocityBlock, from_corners
 
 # The pressure meets 4/3 of the shear viscosity inside the body, and 2 at a free surface.
 # Counting only a third of the bulk viscosity on top of that gave the fewest iterations.
@@ -101,7 +101,7 @@ class BlockPreconditioner:
         damping = 1 + softness * resistance
         self._mass_coefficient = damping / resistance if resistance.all() else None
         self._augmented_share = float(np.mean(self._augmentation / resistance)) if resistance.all() else 0.0
-        self._block.set_augmentation(self._augmentation)
+        self._block.prepare(factors, self._augmentation)
         if self._laplacians:
             diffusion = damping**2 / scales.inertia(factors)
             self._laplacians.set_coefficients(
@@ -139,17 +139,13 @@ class BlockPreconditioner:
             return partial(polynomial.smooth, degree=sweeps.after, from_zero=True)
         nodes = model.subdomain.velocity.nodes
         free = self._projector.constraints.free_projector(unknowns_of(nodes))
-        reached = np.unique(free.indices // 3)  # a held point ties this rank's nodes to those of others
-        by_node = sp.kron(
-            model.mesh.from_corners(model.mesh.velocity, reached), sp.eye_array(3), format="csr"
-        )
         self._velocity_multigrid = multigrid = Multigrid(
             space,
             block.product,
             smoother,
             smoothers.velocity_sweeps,
             block.coarsen,
-            free[:, unknowns_of(reached)] @ by_node,
+            from_corners(model, free),
             rigid_modes(self._current_corners(iterate)),
         )
         self._refresh += multigrid.refresh

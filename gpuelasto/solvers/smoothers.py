@@ -1,15 +1,17 @@
 """Approximate inverses of the three operators: by tiles, by element blocks or by nodes."""
 
 from abc import ABC, abstractmethod
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..backend import Footprint, Plan, run_plan
 from ..case import Problem
+from ..fem.blocks.face_smoother import FaceModel, FaceSmoother, distinct_faces
 from ..fem.blocks.subdomain import LocalSpace
 from ..fem.blocks.tile_models import Likeness, model_tiles
 from ..fem.iterate import Factors
+from ..fem.matrix_free import MatrixFreeTangent
 from ..fem.projection import pressure_mass
 from ..fem.terms import traits_of
 from ..linalg.block_csr import BlockCsr, Pattern
@@ -26,6 +28,7 @@ from .strategy import Smoother, nominal_factors
 
 # A's viscous part is this much stiffer than μ times the Laplacian, on average over directions.
 _SHEAR_TO_LAPLACIAN = 1.1
+_BRACING_SHARE = 0.01  # the square of a held direction's component, below which tiles take it as free
 _WIDEST_COUPLED = 64  # nodes of an element, beyond which such a block costs more than it saves
 
 
@@ -81,12 +84,10 @@ class TileSmoothers(Smoothers):
         self._velocity: TileSolver | None = None
 
     def velocity(self, matrix: BlockCsr | None, factors: Factors, augmentation: np.ndarray) -> Operator:
-        scales = self._model.scales
-        bulk = scales.bulk_viscosity(factors) + augmentation
-        viscosity = _SHEAR_TO_LAPLACIAN * scales.viscosity(factors) + bulk / 3
-        inertia = scales.inertia(factors) if factors.da_dx else viscosity * self._lowest_mode
         self._velocity = self._velocity or self._fit_velocity()
-        return partial(self._velocity.solve, factors=self._velocity.factors(inertia, viscosity))
+        return partial(
+            self._velocity.solve, factors=self._velocity.factors(*self._coefficients(factors, augmentation))
+        )
 
     def pressure_mass(self, pattern: Pattern, coefficient: np.ndarray) -> Operator:
         model = self._model
@@ -109,14 +110,27 @@ class TileSmoothers(Smoothers):
         """It keeps a tile with no held side from being singular."""
         return 1 / self._model.mesh.size**2
 
+    def _coefficients(self, factors: Factors, augmentation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the mass and the Laplacian that stand for A."""
+        scales = self._model.scales
+        bulk = scales.bulk_viscosity(factors) + augmentation
+        viscosity = _SHEAR_TO_LAPLACIAN * scales.viscosity(factors) + bulk / 3
+        inertia = scales.inertia(factors) if factors.da_dx else viscosity * self._lowest_mode
+        return inertia, viscosity
+
+    def _braced(self) -> np.ndarray:
+        """The components that take part in an inclined constraint."""
+        return self._linearisation.projector.constraints.inclined.diagonal().reshape(-1, 3) > _BRACING_SHARE
+
     def _fit_velocity(self) -> TileSolver:
         """A whole step's factors guide the fit, which then serves any."""
         model = self._model
         factors = nominal_factors(model.problem)
         viscosity = model.scales.viscosity(factors)
         ratio = viscosity / (viscosity + model.scales.inertia(factors))
+        diagonal = model.scales.velocity_diagonal(factors)
         likeness = Likeness(
-            model.subdomain.velocity, self._is_free, ratio, model.scales.velocity_diagonal(factors)
+            model.subdomain.velocity, self._is_free, ratio, diagonal, is_braced=self._braced()
         )
         return self._solver(model.layout.velocity, likeness)
 
@@ -136,6 +150,43 @@ class TileSmoothers(Smoothers):
         return TileSolver(
             space, model_tiles(model.subdomain, likeness, model.problem.region_material), self._dtype
         )
+
+
+class TileAndFaceSmoothers(TileSmoothers):
+    """For such patches with stiffened faces, whose matrix a matrix-free tangent keeps apart."""
+
+    @staticmethod
+    def footprint(problem: Problem, entry_bytes: int) -> Footprint:
+        faces = distinct_faces(traits_of(problem).stiffened_faces)
+        return TileSmoothers.footprint(problem, entry_bytes) + FaceSmoother.footprint(
+            problem.mesh, len(faces)
+        )
+
+    def velocity(self, matrix: BlockCsr | None, factors: Factors, augmentation: np.ndarray) -> Operator:
+        model = self._model
+        tangent = self._linearisation.tangent
+        assert isinstance(tangent, MatrixFreeTangent)
+        inertia, viscosity = self._coefficients(factors, augmentation)
+        material = model.scales.element_material
+        smoother = FaceSmoother(
+            model.layout.velocity,
+            model.subdomain,
+            self._faces,
+            (inertia[material], viscosity[material]),
+            tangent.face_stiffness,
+            self._is_free,
+            super().velocity(matrix, factors, augmentation),
+        )
+        self.refresh = smoother.refresh
+        return smoother
+
+    @cached_property
+    def _faces(self) -> FaceModel:
+        faces = distinct_faces(self._linearisation.system.traits.stiffened_faces)
+        return FaceModel(self._model.mesh, faces, self._model.scales.volume)
+
+    def _braced(self) -> np.ndarray:
+        return super()._braced() | self._faces.is_on_faces[:, None]
 
 
 class _FromEntries(Smoothers):
@@ -256,6 +307,7 @@ class NodalSmoothers(_FromEntries):
 
 SMOOTHERS: dict[Smoother, type[Smoothers]] = {
     Smoother.TILES: TileSmoothers,
+    Smoother.TILES_AND_FACES: TileAndFaceSmoothers,
     Smoother.ELEMENT_BLOCKS: ElementSmoothers,
     Smoother.NODAL_BLOCKS: NodalSmoothers,
 }

@@ -54,6 +54,7 @@ class Preconditioner(Enum):
 
 class Smoother(Enum):
     TILES = "tiles"
+    TILES_AND_FACES = "tiles and face blocks"  # of a matrix-free tangent
     ELEMENT_BLOCKS = "element blocks"
     NODAL_BLOCKS = "nodal blocks"
 
@@ -157,7 +158,8 @@ class Strategy:
         return replace(self, tangent=TangentForm.MATRIX_FREE)
 
     def in_double(self) -> "Strategy":
-        return replace(self, tangent=TangentForm.ASSEMBLED, precision=Precision.DOUBLE)
+        smoother = Smoother.ELEMENT_BLOCKS if self.smoother is Smoother.TILES_AND_FACES else self.smoother
+        return Strategy(TangentForm.ASSEMBLED, self.preconditioner, smoother, Precision.DOUBLE)
 
     def with_factors(self) -> "Strategy":
         return replace(self.in_double(), preconditioner=Preconditioner.FACTORISATION)
@@ -197,21 +199,22 @@ def choose_strategy(
     scales = scales or Scales(problem)
     traits = traits_of(problem)
     factors = nominal_factors(problem)
-    is_axial = (constraints or ConstraintMap(problem)).is_axial
-    is_plain = is_axial and not traits.stiffened_faces
-    tiles = is_plain and suits_tiles(mesh)
-
     length = _shear_wave_length(scales, factors)
-    in_elements = np.average(length / np.cbrt(scales.volume), weights=scales.volume)
-    is_stiff = bool(
-        np.average(length, weights=scales.volume) > STIFF_THICKNESS * scales.thickness
-        or in_elements > (STIFF_ELEMENTS_WITH_TILES if tiles else STIFF_ELEMENTS)
-    )
     slenderness = min(length.max(), mesh.size) / scales.thickness
     is_bulky = scales.bulkiness(factors) > LARGE_BULK_VISCOSITY
     diagonals = np.concatenate([scales.velocity_diagonal(factors), scales.schur_diagonal(factors)])
     is_in_range = bool(abs(np.log10(diagonals)).max() < SINGLE_DECADES)
-    smoother = _smoother(tiles, mesh.is_nodal)
+    is_single = bool(is_in_range and slenderness < TOO_SLENDER_FOR_SINGLE and not is_bulky)
+    may_be_packed = is_single and can_pack(problem)
+
+    is_axial = (constraints or ConstraintMap(problem)).is_axial
+    is_plain = is_axial and not traits.stiffened_faces
+    tiles = (is_plain or may_be_packed) and suits_tiles(mesh)
+    in_elements = np.average(length / np.cbrt(scales.volume), weights=scales.volume)
+    is_stiff = bool(
+        np.average(length, weights=scales.volume) > STIFF_THICKNESS * scales.thickness
+        or in_elements > (STIFF_ELEMENTS_WITH_TILES if tiles and is_plain else STIFF_ELEMENTS)
+    )
 
     fill_that_pays = _fill_that_pays(tiles, mesh.is_nodal, is_stiff, slenderness, problem.scheme.is_static)
     if traits.unilateral_faces and is_stiff:
@@ -224,10 +227,13 @@ def choose_strategy(
         # Factors hold a constraint that is not axial by a penalty, which single precision cannot bear.
         is_ill_conditioned = not (condition < SINGLE_CONDITION and is_axial)
         precision = _precision(is_in_range and linear == "auto", is_ill_conditioned)
+        smoother = _smoother(tiles and is_plain, mesh.is_nodal)
         return Strategy(TangentForm.ASSEMBLED, Preconditioner.FACTORISATION, smoother, precision)
 
-    is_single = bool(is_in_range and slenderness < TOO_SLENDER_FOR_SINGLE and not is_bulky)
-    matrix_free = is_plain and (tiles or mesh.is_nodal) and is_single and can_pack(problem)
+    matrix_free = may_be_packed and (tiles or mesh.is_nodal)
+    smoother = (
+        Smoother.TILES_AND_FACES if tiles and traits.stiffened_faces else _smoother(tiles, mesh.is_nodal)
+    )
     is_fine = mesh.unknowns > REDUCED_RULE_UNKNOWNS and not is_stiff
     return Strategy(
         _tangent_form(matrix_free, is_fine and can_reduce_rule(problem)),

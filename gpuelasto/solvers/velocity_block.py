@@ -13,16 +13,20 @@ import scipy.sparse as sp
 from ..backend import Launch, Program
 from ..fem.blocks.subdomain import LocalSpace
 from ..fem.constraints.constraint_map import ConstraintMap
+from ..fem.iterate import Factors
 from ..fem.matrix_free import MatrixFreeTangent
+from ..fem.model import Model
 from ..fem.system import System
 from ..fem.tangent import AssembledTangent, Tangent
 from ..fem.tangent_sweep import TangentSweep
-from ..linalg.block_csr import BlockCsr, incidence
-from ..linalg.distribution import Numbering
-from ..linalg.galerkin import Coarsening, Transfer, coarse_matrix
+from ..linalg.block_csr import BlockCsr, Pattern, incidence
+from ..linalg.distribution import Numbering, unknowns_of
+from ..linalg.galerkin import Coarsening, CoarseShare, Transfer, coarse_matrix
 from ..linalg.operators import Product
 
 _FILE = "solvers/auxiliary.cu"
+# Over A's diagonal. A softer spring would let it overshoot, and a far stiffer lock a curved surface.
+_SPRING_STIFFNESS = 4.0
 
 
 class VelocityBlock(ABC):
@@ -31,10 +35,11 @@ class VelocityBlock(ABC):
     matrix: BlockCsr | None = None
 
     def __init__(self, tangent: Tangent) -> None:
-        self._model, self._launches = tangent.model, list[tuple[int, Launch]]()
+        self._model = tangent.model
+        self._launches: list[tuple[int, Launch]] = []
 
-    def set_augmentation(self, augmentation: np.ndarray) -> None:
-        """By material."""
+    def prepare(self, factors: Factors, augmentation: np.ndarray) -> None:
+        """It comes before the assembly. The `augmentation` is by material."""
         self._augmentation = augmentation
         for material, launch in self._launches:
             launch.set(augmentation=augmentation[material])
@@ -83,7 +88,13 @@ class StoredBlock(VelocityBlock):
 
 
 class MatrixFreeBlock(VelocityBlock):
-    """Its coarse level has trilinear elements, and is assembled from the same coefficients at the points."""
+    """Its coarse level has trilinear elements, and is assembled from the same coefficients at the points.
+
+    The faces' stiffness is added by Galerkin's product, and so are springs in the directions that inclined
+    rollers and held points forbid.
+    """
+
+    _springs: BlockCsr | None = None
 
     def __init__(self, tangent: MatrixFreeTangent, is_augmented: bool, needs_diagonal: bool) -> None:
         super().__init__(tangent)
@@ -99,7 +110,10 @@ class MatrixFreeBlock(VelocityBlock):
         numbering = Numbering.whole(corners.size)
         everywhere = LocalSpace(corners, numbering, numbering.global_index)
         of_elements = incidence(corners.element_nodes(model.subdomain.elements), corners.size)
-        self._own = coarse_matrix(model.layout.velocity, of_elements.T.tocsr() @ of_elements, 3, np.float32)
+        shares = self._coarse_shares(constraints)
+        pattern = sum((share.pattern for share in shares), of_elements.T.tocsr() @ of_elements)
+        self._own = coarse_matrix(model.layout.velocity, pattern, 3, np.float32)
+        tangent.after += [step for share in shares for step in share.add_to(self._own)]
         tangent.before.append(self._own.clear())
         for sweep in tangent.sweeps:
             if sweep.block.velocity.is_rational:
@@ -113,6 +127,12 @@ class MatrixFreeBlock(VelocityBlock):
             self._is_free[moved.ravel() > 0] = 0
             tangent.after.append(self._own.confine(model.vectors.upload(self._is_free)))
 
+    def prepare(self, factors: Factors, augmentation: np.ndarray) -> None:
+        super().prepare(factors, augmentation)
+        if self._springs:
+            diagonal = self._model.scales.diagonal(factors)[3 * self._sprung_nodes]
+            self._model.backend.write(self._springs.values, np.outer(_SPRING_STIFFNESS * diagonal, np.eye(3)))
+
     @property
     def product(self) -> Product:
         return self._tangent.augmented(self._augmentation.tolist())
@@ -120,6 +140,32 @@ class MatrixFreeBlock(VelocityBlock):
     def coarsen(self, prolongation: sp.sparray) -> Transfer:
         free = sp.csr_array(prolongation @ sp.diags_array(self._is_free))
         return Transfer(self._model.layout.velocity, free, self._own)
+
+    def _coarse_shares(self, constraints: ConstraintMap) -> list[CoarseShare]:
+        model = self._model
+        nodes = model.subdomain.velocity.nodes
+        shares = []
+        if stiffness := self._tangent.face_stiffness:
+            shares.append(
+                CoarseShare(stiffness, from_corners(model, constraints.free_projector(unknowns_of(nodes))))
+            )
+        held = sp.csr_array(constraints.inclined + constraints.point_basis.T @ constraints.point_basis)[
+            unknowns_of(nodes)
+        ]
+        is_sprung = np.diff(held.indptr).reshape(-1, 3).any(axis=1) & model.layout.velocity.owned[::3]
+        if is_sprung.any():
+            self._sprung_nodes = nodes[is_sprung]
+            pattern = Pattern.upload(model.backend, sp.csr_array(sp.diags_array(1.0 * is_sprung)))
+            self._springs = BlockCsr(model.backend, pattern, (3, 3))
+            shares.append(CoarseShare(self._springs, from_corners(model, held)))
+        return shares
+
+
+def from_corners(model: Model, projector: sp.csr_array) -> sp.csr_array:
+    """The prolongation of a trilinear field, followed by this rank's rows of a projector."""
+    reached = np.unique(projector.indices // 3)  # a held point ties this rank's nodes to those of others
+    by_node = sp.kron(model.mesh.from_corners(model.mesh.velocity, reached), sp.eye_array(3), format="csr")
+    return projector[:, unknowns_of(reached)] @ by_node
 
 
 def _program(sweep: TangentSweep) -> Program:

@@ -20,26 +20,57 @@ KERNEL(diagonal_blocks, int rows, int stride, In<Offset> starts, In<int> columns
   }
 }
 
-// Of the symmetric part, among the unknowns whose `mask` is 1; it may be null. Elimination keeps the inverse
-// definite: a pivot that compression has used up counts as the entry's own size.
+typedef double Square[SIZE][SIZE];
+
+// Of the symmetric part. Elimination keeps the inverse definite: a pivot that compression has used up counts as
+// the entry's own size.
+DEVICE void invert_symmetric_part(const Square& given, Square& M) {
+  double sizes[SIZE];
+  FOR(i, SIZE) FOR(j, SIZE) M[i][j] = 0.5 * (given[i][j] + given[j][i]);
+  FOR(k, SIZE) sizes[k] = M[k][k] < 0 ? -M[k][k] : M[k][k];
+  FOR(k, SIZE) {
+    const double pivot = M[k][k] > 1e-3 * sizes[k] ? M[k][k] : sizes[k], reciprocal = pivot > 0 ? 1 / pivot : 0;
+    FOR(j, SIZE) M[k][j] = (j == k ? 1 : M[k][j]) * reciprocal;
+    FOR(i, SIZE) if (i != k) {
+      const double factor = M[i][k];
+      FOR(j, SIZE) M[i][j] = (j == k ? 0 : M[i][j]) - factor * M[k][j];
+    }
+  }
+}
+
+// Where a stiff surface slips with friction, the symmetric part is indefinite and says little of the block.
+DEVICE bool is_far_from_symmetric(const Square& M) {
+  bool is_far = false;
+  FOR(i, SIZE) FOR(j, SIZE) if (j < i) {
+    const double skew = M[i][j] - M[j][i];
+    is_far |= skew != 0 && skew * skew > 1e-3 * M[i][i] * M[j][j];
+  }
+  return is_far;
+}
+
+// Of a 3 × 3 block, among the unknowns that have a diagonal entry. It fails unless the determinant is positive.
+DEVICE bool invert_by_cofactors(const Square& given, Square& inverse) {
+  const auto M = [&](int i, int j) {
+    const double entry = given[i % SIZE][j % SIZE];
+    return i % SIZE == j % SIZE && entry == 0 ? 1 : entry;
+  };
+  FOR(i, SIZE) FOR(j, SIZE) inverse[j][i] = M(i + 1, j + 1) * M(i + 2, j + 2) - M(i + 1, j + 2) * M(i + 2, j + 1);
+  double determinant = 0;
+  FOR(j, SIZE) determinant += M(0, j) * inverse[j][0];
+  FOR(i, SIZE) FOR(j, SIZE) inverse[i][j] = given[i][i] == 0 ? 0 : inverse[i][j] / determinant;
+  return determinant > 0;
+}
+
+// `mask` multiplies the blocks' rows and columns. It may be null.
 KERNEL(invert_blocks, int rows, int stride, In<double> mask, In<double> blocks, Out<Entry> inverses) {
   FOR_ITEMS(row, rows) {
-    const auto place = [&](int i, int j) { return j * (Offset)stride + row * SIZE + i; };
-    double M[SIZE][SIZE], sizes[SIZE];
+    Square M, inverse;
     FOR(i, SIZE) FOR(j, SIZE) {
       const double kept = mask ? mask[row * SIZE + i] * mask[row * SIZE + j] : 1;
-      M[i][j] = 0.5 * kept * (blocks[place(i, j)] + blocks[place(j, i)]);
+      M[i][j] = kept * blocks[j * (Offset)stride + row * SIZE + i];
     }
-    FOR(k, SIZE) sizes[k] = M[k][k] < 0 ? -M[k][k] : M[k][k];
-    FOR(k, SIZE) {
-      const double pivot = M[k][k] > 1e-3 * sizes[k] ? M[k][k] : sizes[k], reciprocal = pivot > 0 ? 1 / pivot : 0;
-      FOR(j, SIZE) M[k][j] = (j == k ? 1 : M[k][j]) * reciprocal;
-      FOR(i, SIZE) if (i != k) {
-        const double factor = M[i][k];
-        FOR(j, SIZE) M[i][j] = (j == k ? 0 : M[i][j]) - factor * M[k][j];
-      }
-    }
-    FOR(i, SIZE) FOR(j, SIZE) inverses[inverse_place(rows, (Offset)row * SIZE + i, j)] = M[i][j];
+    if (!(is_far_from_symmetric(M) && invert_by_cofactors(M, inverse))) invert_symmetric_part(M, inverse);
+    FOR(i, SIZE) FOR(j, SIZE) inverses[inverse_place(rows, (Offset)row * SIZE + i, j)] = inverse[i][j];
   }
 }
 

@@ -1,8 +1,8 @@
 import pytest
+from noise_solve import solve_for_noise
 from reference import reference_case
 from small_cases import fault
 
-from gpuelasto.bench.iterations import solve_for_noise
 from gpuelasto.case import prepare
 from gpuelasto.stepping import Stepper
 

@@ -31,6 +31,9 @@ class Likeness:
     stiffness_ratio: np.ndarray  # by material: the Laplacian's coefficient over the sum of both
     diagonal: np.ndarray  # by element, roughly. Where patches meet, the stiffer has more say.
     open_faces: np.ndarray | None = None  # asks for lifted slopes
+    is_braced: np.ndarray | None = (
+        None  # as `is_free`: those that something else may hold, though they are free
+    )
 
 
 def model_tiles(subdomain: Subdomain, likeness: Likeness, patch_material: np.ndarray) -> list[Tile]:
@@ -123,9 +126,11 @@ class _TileModel:
             is_free = self._likeness.is_free[self.nodes, i]
             if not is_free.any():
                 continue
+            is_braced = self._likeness.is_braced
+            is_loose = is_free if is_braced is None else is_free & ~is_braced[self.nodes, i]
             kept, modes = [], []
             for d in (2, 1, 0):
-                ends = self._ends(d, is_free, share)
+                ends = self._ends(d, is_free, is_loose, share)
                 kept.append(slice(int(ends[0] == np.inf), is_free.shape[2 - d] - int(ends[1] == np.inf)))
                 if (d, *ends) not in known:
                     known[d, *ends] = Modes.of(
@@ -145,15 +150,17 @@ class _TileModel:
             )
         return tiles
 
-    def _ends(self, d: int, is_free: np.ndarray, share: np.ndarray) -> tuple[float, ...]:
-        """What multiplies the first and last diagonal entry: 2 where partly held, and ∞ where wholly.
+    def _ends(
+        self, d: int, is_free: np.ndarray, is_loose: np.ndarray, share: np.ndarray
+    ) -> tuple[float, ...]:
+        """What multiplies the first and last diagonal entry: 2 where partly held or braced, and ∞ where held.
 
         Where another patch is glued on, its part of those functions counts too.
         """
         factors = []
         for end, inner, touches in zip((0, -1), (1, -2), self._lines[d].touches, strict=True):
             free_share = is_free.take(end, 2 - d).mean()
-            is_partly_held = free_share < is_free.take(inner, 2 - d).mean()
+            is_partly_held = is_loose.take(end, 2 - d).mean() < is_loose.take(inner, 2 - d).mean()
             glued = max(1.0, float(np.median(share.take(inner, 2 - d) / share.take(end, 2 - d))))
             factors.append(1.0 if not touches else np.inf if free_share == 0 else glued + is_partly_held)
         return tuple(factors)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..backend import run_plan
-from ..linalg.fgmres import Convergence
-from ..stepping import Stepper
+from gpuelasto.backend import run_plan
+from gpuelasto.linalg.fgmres import Convergence
+from gpuelasto.stepping import Stepper
 
 
 def solve_for_noise(stepper: Stepper, tolerance: float = 1e-6) -> Convergence:
