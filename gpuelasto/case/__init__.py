@@ -15,10 +15,11 @@ from ..materials.ogden import Ogden
 from ..materials.prony import Prony
 from ..materials.yeoh import Yeoh
 from .case import Case
-from .conditions import Constraint, Initial, Load, Probe, Support
+from .conditions import Constraint, Initial, Load, Support
 from .curves import Curve
 from .examples import example_names, example_text
 from .loading import load_case
+from .observers import Probe
 from .obstacles import Contact
 from .preparing import prepare
 from .problem import Problem

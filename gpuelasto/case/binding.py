@@ -23,10 +23,11 @@ from .areas import area_of
 from .case import Case
 from .cavities import Enclosure, enclose
 from .coarse_faces import foreseen_warning
-from .conditions import Constraint, Load, OnSurface, Probe, Support
+from .conditions import Constraint, Load, OnSurface, Support
 from .faceted_rollers import roller_warning
 from .fibres import DirectionField, chunks_of
 from .kinks import kink_warning
+from .observers import Peak, Probe
 from .obstacles import Contact, Obstacle
 from .problem import (
     BodyForce,
@@ -109,6 +110,7 @@ class _Binder:
             initial_velocity=self.initial("initial.velocity", case.initial.velocity),
             initial_displacement=self.initial("initial.displacement", case.initial.displacement),
             probes=tuple(starmap(self.probe, case._entries(Probe))),
+            peak_regions=tuple(starmap(self.regions, case._entries(Peak))),
             findings=self._findings,
         )
 
@@ -330,7 +332,7 @@ class _Binder:
         self.warnings += warnings
         return faces
 
-    def regions(self, key: str, table: Material | Load) -> tuple[int, ...]:
+    def regions(self, key: str, table: Material | Load | Peak) -> tuple[int, ...]:
         listed = getattr(table, self.mesh.regions_word)
         with selecting(self.case, f"{key}.{self.mesh.regions_word}"):
             return self.all_regions if listed is None else self.mesh.select_regions(listed)

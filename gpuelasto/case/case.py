@@ -15,9 +15,10 @@ from ..schema.parameters import Scope
 from ..schema.table import Table, plain, table_reader
 from ..schema.values import Reader, several
 from ..textfile import canonical
-from .conditions import Constraint, Initial, Load, OnSurface, Probe, Support
+from .conditions import Constraint, Initial, Load, OnSurface, Support
 from .curves import Curve
 from .definitions import resolve
+from .observers import Probe
 from .obstacles import Contact
 from .overrides import assign
 from .settings import AUTO, CONTACT_FIELDS, FIBRE_FIELDS, FIELDS, Output, Scheme, Solver, Time

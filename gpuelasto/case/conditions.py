@@ -1,4 +1,4 @@
-"""The tables that act on the body or watch it: its initial state, constraints, supports, loads, probes."""
+"""The tables that act on the body: its initial state, constraints, supports and loads."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -163,13 +163,3 @@ class Load(OnSurface):
             if getattr(self, key) is not None:
                 raise Mistake("is for a body force. Select a surface with where, faces or boundary.", key)
         self._exactly_one(*SURFACE_KEYS)
-
-
-class Probe(Table):
-    """A point of the reference body whose motion and pressure go into the history."""
-
-    _place = "probe"
-    _decides_motion = True
-
-    name: ColumnName
-    at: Point

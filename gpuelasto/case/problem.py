@@ -129,6 +129,7 @@ class Problem:
     initial_velocity: tuple[Expression, ...] | None
     initial_displacement: tuple[Expression, ...] | None
     probes: tuple[LocatedProbe, ...]
+    peak_regions: tuple[tuple[int, ...], ...]  # For each of `case.peak`.
     warnings: tuple[str, ...] = ()  # What is valid, but probably not what was meant.
     former_defaults: tuple[str, ...] = ()  # The names of those kept from the run that this one continues.
     of_all_stages: Problem | None = None  # See `whole`.
