@@ -3,11 +3,16 @@
 from .mesh import ElementSizes, Faces, Mesh, MeshCount, Name, NotInMesh, Part, PressureJumps, Space
 from .points import gauss_rule
 from .rules import Rule
-from .shapes import HEXAHEDRON, TETRAHEDRON, WEDGE, Shape
+from .section import AXISYMMETRIC, PLANE_STRAIN, Section
+from .shapes import HEXAHEDRON, QUADRILATERAL, TETRAHEDRON, TRIANGLE, WEDGE, Shape
 
 __all__ = [
+    "AXISYMMETRIC",
     "HEXAHEDRON",
+    "PLANE_STRAIN",
+    "QUADRILATERAL",
     "TETRAHEDRON",
+    "TRIANGLE",
     "WEDGE",
     "ElementSizes",
     "Faces",
@@ -18,6 +23,7 @@ __all__ = [
     "Part",
     "PressureJumps",
     "Rule",
+    "Section",
     "Shape",
     "Space",
     "gauss_rule",

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .rules import Rule
+from .section import Section
 from .shapes import MOST_SIDES, Shape
 
 Name = int | str  # of a set of the geometry
@@ -113,6 +114,7 @@ class Mesh(ABC):
 
     A region is a set of elements that no material and no body force divides. They count from 0.
     Where shapes are mixed, the functions that fill up a smaller element or face are 0.
+    A section's faces are edges. Its volumes and areas are those of the whole ring or slab.
     """
 
     velocity: Space
@@ -120,7 +122,8 @@ class Mesh(ABC):
     corners: Space
     jumps: PressureJumps | None  # None if the pressure is continuous
     positions: np.ndarray
-    boundary: Faces
+    boundary: Faces  # without a section's edges on the axis
+    section: Section | None = None  # None for a solid
     notes: list[str]
     warnings: tuple[str, ...] = ()  # what is valid, but probably not what was meant
     region_word: ClassVar[str]  # what messages call a region
@@ -150,6 +153,13 @@ class Mesh(ABC):
         ends = nodes[:, 0].repeat(nodes.shape[1]), nodes.ravel()
         graph = sp.coo_array((np.ones(nodes.size, bool), ends), shape=(self.corners.size,) * 2)
         return connected_components(graph, directed=False)[1][nodes[:, 0]]
+
+    @property
+    def axis_nodes(self) -> np.ndarray:
+        """The velocity nodes on the axis of an axisymmetric section, rising."""
+        if self.section and self.section.is_axisymmetric:
+            return np.flatnonzero(self.positions[:, 0] == 0)
+        return np.zeros(0, np.int64)
 
     def volume(self) -> float:
         return sum(self.region_volumes().tolist())
@@ -271,7 +281,22 @@ class Mesh(ABC):
         """Values (face, point, function) and slopes (face, 2, point, function) on the grid `local`².
 
         The slopes are along the face's two coordinates in [0, 1], whose tangents' cross product points out.
+        A section's edge has the points `local` alone, and its second slopes are 0.
         """
+
+    def face_weights(self, weights: ArrayLike) -> np.ndarray:
+        """Those of the points of `face_basis`, from those of the rule on a line."""
+        line = np.asarray(weights, float)
+        return line if self.section else np.outer(line, line).ravel()
+
+    def face_tangents(self, faces: Faces, local: ArrayLike) -> np.ndarray:
+        """(face, 2, point, 3) in the reference body. Their cross product is the outward area vector."""
+        values, slopes = self.face_basis(self.velocity, faces, local)
+        positions = self.positions[self.face_nodes(self.velocity, faces)]
+        tangents = slopes @ positions[:, None]
+        if self.section:
+            tangents[:, 1] = self.section.sweep(values @ positions)
+        return tangents
 
     @abstractmethod
     def face_points(self, faces: Faces, local: ArrayLike) -> np.ndarray:
@@ -327,6 +352,10 @@ class Mesh(ABC):
 
         Materials share no points. The nodes are in VTK's order, and give a positive volume.
         """
+
+    def file_numbers(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mesh file's own number of each velocity node, and of each element. -1 where it has none."""
+        return np.full(self.velocity.size, -1), np.full(self.element_count, -1)
 
     @abstractmethod
     def element_labels(self) -> dict[str, np.ndarray]:

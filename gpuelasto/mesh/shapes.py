@@ -1,7 +1,7 @@
-"""The reference tetrahedron, wedge and hexahedron, and their Lagrange functions.
+"""The reference shapes of solids and of plane sections, and their Lagrange functions.
 
 Each is a product of simplices. Side i is where the barycentric coordinate i is 0: for a hexahedron, that is
-u = 0, u = 1, v = 0 and so on.
+u = 0, u = 1, v = 0 and so on. A plane shape lies at w = 0, and its sides are edges.
 """
 
 from collections.abc import Sequence
@@ -24,10 +24,13 @@ class Shape:
     """`simplices` are the dimensions of its factors. The nodes are written in halves, as in 021."""
 
     def __init__(self, name: str, simplices: Sequence[int], nodes: str, vtk_nodes: str) -> None:
-        self.name, self.simplices = name, tuple(simplices)
-        self._nodes, self._vtk_nodes = _in_halves(nodes), _in_halves(vtk_nodes)
+        self.name = name
+        self.simplices = tuple(simplices)
+        self.dimension = sum(simplices)
+        self._nodes = _in_halves(nodes)
+        self._vtk_nodes = _in_halves(vtk_nodes)
         self.corner_places = np.flatnonzero((self._nodes % 1 == 0).all(axis=1))  # among the quadratic nodes
-        axes = np.split(np.eye(3), np.cumsum(simplices)[:-1])
+        axes = np.split(np.eye(self.dimension, 3), np.cumsum(simplices)[:-1])
         # (side, direction): the slopes of the barycentric coordinates.
         self.side_slopes = np.vstack([row for own in axes for row in (*own, -own.sum(axis=0))])
         self._at_origin = (self.side_slopes.sum(axis=1) < 0).astype(float)
@@ -61,7 +64,8 @@ class Shape:
     def rule(self, quadrature: int) -> Rule:
         if self.simplices == (1, 1, 1):
             return Rule.tensor(*gauss_rule(quadrature))
-        return Rule(*product_rule([simplex_rule(dimension, quadrature) for dimension in self.simplices]))
+        points, weights = product_rule([simplex_rule(dimension, quadrature) for dimension in self.simplices])
+        return Rule(np.pad(points, [(0, 0), (0, 3 - self.dimension)]), weights)
 
     @cached_property
     def centre(self) -> np.ndarray:
@@ -82,10 +86,17 @@ class Shape:
         return np.abs(points[:, None] - self.nodes(degree)).sum(axis=-1).argmin(axis=1)
 
     def side_nodes(self, degree: int) -> list[np.ndarray]:
-        """Each side's nodes, in the order of those at w = 0 of a wedge or of a hexahedron, facing out."""
+        """Each side's nodes, in the order of those at w = 0 of a wedge or of a hexahedron, facing out.
+
+        An edge's nodes run from its start to its end, counter-clockwise round the shape.
+        """
         sides, corners = [], self.nodes(1)
         for inward, heights in zip(self.side_slopes, self.barycentric(corners).T, strict=True):
             own = corners[heights == 0]
+            if self.dimension == 2:
+                start, end = own if np.cross(own[1] - own[0], inward)[2] > 0 else own[::-1]
+                sides.append(self.places(degree, np.linspace(start, end, degree + 1)))
+                continue
             tangents = own[1:3] - own[0]
             if np.cross(*tangents) @ inward > 0:
                 tangents = tangents[::-1]
@@ -108,4 +119,12 @@ HEXAHEDRON = Shape(
     "000 200 220 020 002 202 222 022 100 210 120 010 102 212 122 012 001 201 221 021"
     " 011 211 101 121 110 112 111",
 )
+TRIANGLE = Shape("triangle", [2], *["000 200 020 100 110 010"] * 2)
+QUADRILATERAL = Shape(
+    "quadrilateral",
+    [1, 1],
+    " ".join(u + v + "0" for v in "012" for u in "012"),
+    "000 200 220 020 100 210 120 010 110",
+)
 SHAPES = (TETRAHEDRON, WEDGE, HEXAHEDRON)
+PLANE_SHAPES = (TRIANGLE, QUADRILATERAL)

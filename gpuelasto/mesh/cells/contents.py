@@ -6,11 +6,12 @@ import numpy as np
 
 # The corners of each kind of cell, by the count of its nodes.
 CORNERS = {4: 4, 10: 4, 8: 8, 20: 8, 27: 8, 6: 6, 15: 6, 18: 6}
+PLANE_CORNERS = {3: 3, 6: 3, 4: 4, 8: 4, 9: 4}
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Solid cells of one kind, which their count of nodes tells. These are in VTK's order, or mirrored."""
+    """Cells of one kind, which their count of nodes tells. These are in VTK's order, or mirrored."""
 
     nodes: np.ndarray  # (cell, node): rows of `points`
     numbers: np.ndarray  # as the file counts them, for messages
@@ -32,6 +33,7 @@ class MeshContents:
 
     A region's members are cells, and a node set's are points. A surface's are faces (face, 4), each by its
     corner points in any order, with -1 for a triangle's fourth. They may lie inside the body, or on no cell.
+    In a plane mesh they are edges: two corner points, and -1 twice. Points are (point, 3) there too.
     """
 
     source: str  # the file, for messages
@@ -43,3 +45,7 @@ class MeshContents:
     point_arrays: dict[str, np.ndarray] = field(default_factory=dict)  # (point, component)
     cell_arrays: dict[str, np.ndarray] = field(default_factory=dict)  # (cell, component), NaN where not given
     notes: list[str] = field(default_factory=list)  # what was left out
+    dimension: int = 3  # 2 for triangles and quadrilaterals
+    point_numbers: np.ndarray | None = None  # as the file counts them
+    section_hint: str | None = None  # the kind of section that the file's element types stand for
+    twist_hint: bool = False  # whether those types have twist
