@@ -18,9 +18,9 @@ from typing import Any
 from unittest.mock import patch
 
 import gpuelasto as ge
+from gpuelasto.equations.residual import Residual
 from gpuelasto.fem.tangent import Tangent
 from gpuelasto.linalg.fgmres import Convergence, Fgmres
-from gpuelasto.solvers.residual import Residual
 
 TESTS = Path(__file__).parent.parent / "tests"
 COLUMN, PROPELLER = TESTS / "cases/column-neo-hookean.toml", TESTS / "cases/propeller.toml"
@@ -66,7 +66,9 @@ HEURISTICS: dict[str, dict[str, Any]] = {
     "giving up on a crawl": {_SOLVERS + "progress._CRAWL": math.inf},
     "giving up early": {_SOLVERS + "progress._PATIENCE_IF_SPLIT": 5},
     "patient splitting": {_STEPPING + "splitting._MOST_PATIENCE": 3},
-    "turning the factors": {_SOLVERS + "factorised.FactorisedPreconditioner.refresh": lambda *_: None},
+    "turning the factors": {
+        "gpuelasto.preconditioning.factorised.FactorisedPreconditioner.refresh": lambda *_: None
+    },
     "watching the pace": {"gpuelasto.linalg.fgmres.Fgmres.solve": _solve_to_the_end},
     "tuning the smoother": {_SOLVERS + "staleness.TUNING_COST": math.inf},
 }
@@ -105,7 +107,7 @@ def run(name: str, patches: dict[str, Any]) -> tuple[Counter[str], dict[str, flo
         except ge.SolveError:
             return None
     stepper = simulation._engine.stepper
-    counts.update(iterations=stepper.linear.iterations, builds=stepper.linear.builds)
+    counts.update(iterations=stepper.analysis.linear.iterations, builds=stepper.analysis.linear.builds)
     return counts, {kind: sum(stepper.seconds_by_phase.get(p, 0) for p in of) for kind, of in PHASES.items()}
 
 

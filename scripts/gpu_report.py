@@ -115,7 +115,7 @@ def operations(stepper: Stepper) -> dict[str, Callable[[], int]]:
     def step() -> None:
         row = stepper.advance()
         print(
-            f"The step of {stepper.unknowns:,} unknowns takes {row['newton_iterations']} Newton "
+            f"The step of {stepper.model.mesh.unknowns:,} unknowns takes {row['newton_iterations']} Newton "
             f"and {row['linear_iterations']} Krylov iterations.\n"
         )
 
@@ -125,11 +125,13 @@ def operations(stepper: Stepper) -> dict[str, Callable[[], int]]:
     return {
         "whole step": once(step),
         "residual": once(
-            lambda: stepper.residual.system.residual(
-                stepper.residual.whole, stepper.solver.integrator.iterate
+            lambda: stepper.analysis.residual.system.residual(
+                stepper.analysis.residual.whole, stepper.analysis.solver.integrator.iterate
             )
         ),
-        "tangent": once(lambda: stepper.linear.tangent.assemble(stepper.solver.integrator.iterate)),
+        "tangent": once(
+            lambda: stepper.analysis.linear.tangent.assemble(stepper.analysis.solver.integrator.iterate)
+        ),
         "Krylov iteration": solve,
     }
 
@@ -216,9 +218,9 @@ def report_traffic() -> None:
     backend, scratch, large = stepper.model.backend, stepper.model.blocks[0].scratch, column(LARGE)
     assert isinstance(backend, GpuLayout)
     sizes = {
-        "peak allocated": backend.peak / stepper.unknowns,
-        "of which scratch": scratch.nbytes / stepper.unknowns,
-        "estimated, without scratch": footprint(column(COUNTED)).on_device / stepper.unknowns,
+        "peak allocated": backend.peak / stepper.model.mesh.unknowns,
+        "of which scratch": scratch.nbytes / stepper.model.mesh.unknowns,
+        "estimated, without scratch": footprint(column(COUNTED)).on_device / stepper.model.mesh.unknowns,
         "the same at 22×22×84": footprint(large).on_device / large.mesh.unknowns,
     }
     print_table(["", "device bytes an unknown"], [[name, f"{value:,.0f}"] for name, value in sizes.items()])

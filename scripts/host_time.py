@@ -45,7 +45,11 @@ def host_cost(case: Case, steps: int = 4) -> HostCost:
         sys.exit('This machine has a GPU, so time the real thing, or hide it with CUDA_VISIBLE_DEVICES="".')
     device.is_swift = True
     stepper = Stepper(prepare(case), open_backend("cuda"))
-    stepper.observe, krylov, rows = Probes(stepper.model, stepper.fields).read, stepper.linear.krylov, []
+    stepper.observe, krylov, rows = (
+        Probes(stepper.model, stepper.fields).read,
+        stepper.analysis.linear.krylov,
+        [],
+    )
     stepper.start()
     for _ in range(min(_FIRST_STEPS + steps, case.time.steps)):
         device.reset_counts()

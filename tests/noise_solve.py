@@ -12,12 +12,12 @@ def solve_for_noise(stepper: Stepper, tolerance: float = 1e-6) -> Convergence:
 
     Newton's method asks for six digits at most, and a tangent in single precision has few more.
     """
-    model, linear = stepper.model, stepper.linear
-    diagonal = model.scales.diagonal(stepper.solver.integrator.iterate.factors)
+    model, linear = stepper.model, stepper.analysis.linear
+    diagonal = model.scales.diagonal(stepper.analysis.solver.integrator.iterate.factors)
     noise = model.layout.whole.local_part(
         np.random.default_rng(0).normal(size=len(diagonal)) / np.sqrt(diagonal)
     )
     solution, rhs = model.vectors.upload(noise), model.layout.zeros()
-    run_plan(stepper.residual.projector.free_part(solution, solution))
+    run_plan(stepper.analysis.residual.projector.free_part(solution, solution))
     model.vectors.copy(rhs, linear.tangent_times(solution))()
     return linear.solve(solution, rhs, tolerance)

@@ -24,6 +24,8 @@ LAYERS = (
     ("case",),
     ("linalg",),
     ("fem",),
+    ("equations", "loading"),
+    ("preconditioning",),
     ("solvers",),
     ("stepping",),
     ("diagnostics",),
@@ -48,13 +50,13 @@ MAY_KNOW_PATCHES = (
     "case/surfaces.py",
 )
 
-KNOW_NO_TERM = ("solvers/", "stepping/")
+KNOW_NO_TERM = ("equations/", "loading/", "preconditioning/", "solvers/", "stepping/")
 TERM_WORDS = ("cavity", "cavities", "obstacle", "friction", "prony")  # beside the names of the classes
 # These are also the words for parts of any tangent. Their classes still cannot be imported.
 PLAIN_ENGLISH = ("Elasticity", "Inertia", "Viscosity")
 TERM_INTERFACE = ("Term", "traits_of", "term.Term", "prediction")
 
-SEE_ONE_STAGE = ("fem/", "solvers/", "stepping/", "diagnostics/")
+SEE_ONE_STAGE = ("fem/", *KNOW_NO_TERM, "diagnostics/")
 
 
 def read_tree(folder, *suffixes):

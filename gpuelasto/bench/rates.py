@@ -74,12 +74,14 @@ def _fitting(backend: Backend, guide: Problem, across: int, wanted: float) -> in
 
 
 def _of_hexahedra(stepper: Stepper, limits: Limits) -> Iterator[Rate]:
-    model, linear = stepper.model, stepper.linear
+    model, linear = stepper.model, stepper.analysis.linear
     elements, degree, points = model.mesh.element_count, model.case.mesh.degree, model.problem.quadrature
-    x, y, functions = stepper.state.values, linear.krylov.image, model.mesh.velocity.degree + 1
+    x, y, functions = stepper.analysis.state.values, linear.krylov.image, model.mesh.velocity.degree + 1
     assert isinstance(linear.tangent, MatrixFreeTangent)
     product = [step for step in linear.tangent.product(y, x) if isinstance(step, Launch)]
-    smoother = linear.smoothers.velocity(None, stepper.solver.integrator.iterate.factors, np.zeros(1))
+    smoother = linear.smoothers.velocity(
+        None, stepper.analysis.solver.integrator.iterate.factors, np.zeros(1)
+    )
     tiles = smoother(*(model.layout.split(vector)[0] for vector in (y, x)))
     of_product, of_tiles = limits.measure([partial(run_plan, product), partial(run_plan, tiles)])
     flops = elements * costs.packed_product_flops(
@@ -89,7 +91,7 @@ def _of_hexahedra(stepper: Stepper, limits: Limits) -> Iterator[Rate]:
         f"matrix-free product, p = {degree}", elements, of_product, flops, costs.bytes_of(product), True
     )
     yield from _whole_passes(stepper, f"p = {degree}")
-    assembled = AssembledTangent(stepper.residual.system, np.float32)
+    assembled = AssembledTangent(stepper.analysis.residual.system, np.float32)
     flops = elements * costs.element_matrix_flops(functions, points)
     yield Rate(f"element matrices, p = {degree}", elements, _time_of_A(stepper, assembled), flops, None, True)
     if degree == 1:
@@ -100,7 +102,7 @@ def _of_hexahedra(stepper: Stepper, limits: Limits) -> Iterator[Rate]:
 
 
 def _of_tetrahedra(stepper: Stepper, limits: Limits) -> Iterator[Rate]:
-    tangent, cells = stepper.linear.tangent, stepper.model.mesh.element_count
+    tangent, cells = stepper.analysis.linear.tangent, stepper.model.mesh.element_count
     assert tangent.velocity_matrix
     yield from _sparse_products(stepper, tangent.velocity_matrix, limits, ", tetrahedra")
     yield from _whole_passes(stepper, "tetrahedra")
@@ -115,7 +117,7 @@ def _of_tetrahedra(stepper: Stepper, limits: Limits) -> Iterator[Rate]:
 
 
 def _sparse_products(stepper: Stepper, single: BlockCsr, limits: Limits, suffix: str) -> Iterator[Rate]:
-    x, y = stepper.state.values, stepper.linear.krylov.image
+    x, y = stepper.analysis.state.values, stepper.analysis.linear.krylov.image
     double = BlockCsr(single.backend, single.pattern, single.block)  # as a slender body has it
     double.clear()()  # untouched pages would cost no bandwidth
     matrices, elements = (double, single), stepper.model.mesh.element_count
@@ -125,10 +127,10 @@ def _sparse_products(stepper: Stepper, single: BlockCsr, limits: Limits, suffix:
 
 
 def _whole_passes(stepper: Stepper, kind: str) -> Iterator[Rate]:
-    iterate, residual = stepper.solver.integrator.iterate, stepper.residual
+    iterate, residual = stepper.analysis.solver.integrator.iterate, stepper.analysis.residual
     passes: list[Callable[[], None]] = [
         partial(residual.system.residual, residual.whole, iterate),
-        partial(stepper.linear.tangent.assemble, iterate),
+        partial(stepper.analysis.linear.tangent.assemble, iterate),
     ]
     for name, seconds in zip(
         ("residual", "whole tangent"), median_times(stepper.model.backend, passes, 3), strict=True
@@ -150,6 +152,6 @@ def _time_of_A(stepper: Stepper, tangent: Tangent) -> float:
     backend.observer = observe
     for _ in range(3):
         seconds.append(0.0)
-        tangent.assemble(stepper.solver.integrator.iterate)
+        tangent.assemble(stepper.analysis.solver.integrator.iterate)
     backend.observer = None
     return float(np.median(seconds))

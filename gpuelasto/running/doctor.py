@@ -83,7 +83,9 @@ def trial_cases() -> list[Case]:
     # The lids of an open cavity follow its rims.
     filled = {"where": "X^2 + Y^2 < 0.37", "volume_ratio": "1 + t*t"}
     filled_tube = tube.updated({"load": [filled], "contact": [], "initial": {}})
-    return [rod, tube, factorised, tetrahedra, tissue, free_tube, bricks, filled_tube]
+    # So thick a wall is too far from a box for tiles, so it has an assembled tangent and element blocks.
+    thick_tube = tube.updated({"geometry.tube.inner_radius": 0.1})
+    return [rod, thick_tube, factorised, tetrahedra, tissue, free_tube, bricks, filled_tube]
 
 
 def exercise(backend: Backend, case: Case) -> dict[str, float | int]:
@@ -91,10 +93,12 @@ def exercise(backend: Backend, case: Case) -> dict[str, float | int]:
     stepper = Stepper(prepare(case), backend)
     stepper.start()
     row = stepper.advance()
-    stepper.linear.is_surely_definite(stepper.model.layout.zeros(), stepper.model.layout.zeros(), 0.1)
-    stepper.newton.globalisation.merit.stick()  # as the test of stability has it
-    iterate = stepper.solver.integrator.iterate
-    metric = StressMetric(stepper.model, stepper.residual.projector)
+    stepper.analysis.linear.is_surely_definite(
+        stepper.model.layout.zeros(), stepper.model.layout.zeros(), 0.1
+    )
+    stepper.analysis.newton.globalisation.merit.stick()  # as the test of stability has it
+    iterate = stepper.analysis.solver.integrator.iterate
+    metric = StressMetric(stepper.model, stepper.analysis.residual.projector)
     metric.apply(stepper.model.layout.zeros(), Form(1, 1, 1, 1), iterate, iterate.unknown)
     FieldSampler(stepper.model, stepper.fields).sample(["cauchy_stress"])
     Probes(stepper.model, stepper.fields).read()

@@ -1,1 +1,1 @@
-"""Newton's method, the preconditioners, and the policy that picks among them."""
+"""Newton's method and its globalisation, the linear solver, and the test of stability."""

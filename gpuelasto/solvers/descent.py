@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..backend import Array
+from ..equations.residual import Residual
 from ..fem.iterate import Iterate
 from ..fem.stress_metric import Form, StressMetric
 from .failures import NotConverged
 from .newton import Newton
 from .progress import Attempt
-from .residual import Residual
 from .stability import Mode, Stability, Verdict
 
 _MOST_STAGES = 150  # a balloon's snap takes about 35

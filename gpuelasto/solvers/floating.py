@@ -13,11 +13,11 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..backend import Array
+from ..equations.residual import Residual
 from ..fem.iterate import Iterate
 from ..linalg.vectors import InnerProducts
 from .landing import land
 from .line_search import Line, Safeguard, Step
-from .residual import Residual
 
 _SHARE = 1e-4  # of the body's lowest eigenvalue, roughly. Each iteration leaves that much of the error.
 _SOFT, _FORBIDDEN = 1e6, 1e13  # times that: the stiffest free rigid motion, and one against a constraint

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from ..backend import Array
+from ..equations.residual import Residual
 from ..fem.iterate import Iterate
 from .failures import NotConverged
 from .floating import Floating
@@ -12,7 +13,6 @@ from .line_search import Backtracking, Line, Safeguard, Step
 from .merit import Merit, PredictedMerit
 from .overshoot import Overshoot
 from .progress import Progress
-from .residual import Residual
 
 _HALVES = [0.5**halvings for halvings in range(1, 8)]  # below these, a shorter time step is cheaper
 _MOST_STAGES_OF_A_JUMP = 12  # in which an exponential material may follow the constraints' motion

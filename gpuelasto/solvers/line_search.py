@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..backend import Array
+from ..equations.residual import Residual
 from ..fem.iterate import Iterate
 from .merit import Merit
-from .residual import Residual
 
 
 class Step(NamedTuple):

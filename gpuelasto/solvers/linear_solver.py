@@ -8,19 +8,19 @@ import numpy as np
 
 from ..backend import Array, Footprint, Later, Plan, run_plan
 from ..case import Problem
+from ..equations.linearisation import Linearisation
 from ..fem.iterate import Iterate
 from ..fem.matrix_free import MatrixFreeTangent
 from ..fem.tangent import AssembledTangent, Tangent
 from ..linalg.early_sum import EarlySum
 from ..linalg.fgmres import Convergence, Fgmres
-from .factorised import FactorisedPreconditioner
+from ..preconditioning.factorised import FactorisedPreconditioner
+from ..preconditioning.preconditioner import BlockPreconditioner
+from ..preconditioning.smoothers import SMOOTHERS
+from ..preconditioning.strategy import Strategy, choose_strategy, may_factorise
 from .kept_iterate import KeptIterate
-from .linearisation import Linearisation
 from .overrun import Overrun
-from .preconditioner import BlockPreconditioner
-from .smoothers import SMOOTHERS
 from .staleness import Staleness
-from .strategy import Strategy, choose_strategy, may_factorise
 
 MOST_ITERATIONS = 400
 MOST_WITH_FRESH_FACTORS = 60

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from ..backend import Array, run_plan
 from ..backend.plans import launches_of
+from ..equations.residual import Residual
 from ..fem.iterate import Iterate, IteratePlan
 from ..fem.nodal_forces import NodalForces
 from ..fem.terms.prediction import Prediction
 from .progress import Progress, is_inactive
-from .residual import Residual
 
 _SUFFICIENT_DECREASE = 1e-3  # of the residual, in a cautious attempt
 
@@ -147,6 +147,6 @@ class PredictedMerit(Merit):
 
     def _norm_without(self, excess: Array) -> float:
         residual = self._residual
-        excess = residual.global_unknowns.at_fixed_volumes(excess) if residual.global_unknowns else excess
+        excess = residual.global_unknowns.keeping_equations(excess) if residual.global_unknowns else excess
         residual.model.vectors.combine(self._modified_residual, 1.0, residual.unbalanced, -1.0, excess)()
         return residual.norms.residual.norm(self._modified_residual)

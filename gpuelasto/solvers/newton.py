@@ -1,17 +1,16 @@
 """Newton's method for a step's velocity and pressure."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from ..backend import Array
 from ..backend.heartbeat import beat
+from ..equations.residual import Residual
 from ..fem.iterate import Iterate
 from .failures import LinearSolverStalled
 from .globalisation import Globalisation
 from .linear_solver import LinearSolver
 from .policy import Policy
 from .progress import Attempt
-from .residual import Residual
 
 _STALL = 0.5  # of the residual: a linear solve that leaves more has given no correction
 
@@ -19,11 +18,7 @@ _STALL = 0.5  # of the residual: a linear solve that leaves more has given no co
 class Newton:
     """`policy` says how well to solve and when to linearise, and `globalisation` how far to step."""
 
-    def __init__(
-        self, residual: Residual, linear: LinearSolver, globalisation: Globalisation | Sequence[int]
-    ) -> None:
-        if not isinstance(globalisation, Globalisation):
-            globalisation = Globalisation(residual, globalisation)
+    def __init__(self, residual: Residual, linear: LinearSolver, globalisation: Globalisation) -> None:
         self._residual = residual
         self._linear = linear
         self.globalisation = globalisation

@@ -6,10 +6,10 @@ A linear solve is only as accurate as the next iterate can use, and a tangent is
 
 import math
 
+from ..equations.residual import Residual
 from .failures import Inadmissible
 from .line_search import Step
 from .progress import Attempt, Progress
-from .residual import Residual
 
 # Forcing terms, which are the relative tolerances of the linear solves.
 _FIRST, _LOOSEST = 5e-3, 0.02  # solving to 1e-4 throughout takes a sixth longer on the column

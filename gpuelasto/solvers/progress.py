@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from ..backend import Array
+from ..equations.residual import Residual
 from .failures import NotConverged, OutOfIterations
-from .residual import Residual
 
 # These four are shares of the size of the terms that cancel in a residual.
 _ROUND_OFF = 1e-15  # the free column's energy error stops falling here

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ..backend import Array
+from ..equations.residual import Residual
 from ..fem.iterate import Iterate
 from ..fem.surface import Surface
 from ..mesh import Faces
 from .floating import Floating
-from .residual import Residual
 
 _OUT_OF_SHAPE = 0.05  # of the surface's squared motion, across itself. A column's sway has a half.
 _RIGID_SHARE = 0.3  # of the motion's square. A cord that is squeezed by 40% still has 0.45.

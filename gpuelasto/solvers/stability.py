@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend import Array
+from ..equations.residual import Residual
 from ..fem.iterate import Factors, Iterate
 from ..fem.stress_metric import Form, StressMetric
 from ..linalg.arnoldi import Arnoldi, RitzPairs
 from .linear_solver import LinearSolver
 from .newton import Newton
-from .residual import Residual
 from .rolling import Rolling
 
 _SCREENING_TOLERANCE = 1e-3  # a mode with a smaller share in the random force goes unseen in this step
@@ -190,7 +190,7 @@ class Stability:
     def _solve(self, out: Array, force: Array) -> bool:
         global_unknowns, sealed = self._residual.global_unknowns, self._residual.sealed
         solved = self._linear.solve(
-            out, global_unknowns.at_fixed_volumes(force) if global_unknowns else force, _SOLVE_TOLERANCE
+            out, global_unknowns.keeping_equations(force) if global_unknowns else force, _SOLVE_TOLERANCE
         )
         if sealed:
             sealed.remove_mean_pressure(out)

@@ -1,4 +1,4 @@
-"""Time schemes, the splitting of steps, and the initial state."""
+"""A run through its stages: the schemes, the splitting of steps, and the initial state."""
 
 from .stepper import Stepper
 

@@ -12,8 +12,8 @@ from ..case import Problem
 from ..fem.constraints.reactions import Reactions
 from ..fem.iterate import Iterate
 from ..fem.system import Totals
+from ..loading.schedule import Schedule
 from ..solvers.failures import Inadmissible, NotConverged
-from .schedule import Schedule
 from .splitting import Splitting
 from .state import State
 from .step_solver import StepSolver

@@ -9,6 +9,10 @@ import numpy as np
 from ..backend import Footprint, run_plan
 from ..backend.heartbeat import Abandoned
 from ..case import Problem
+from ..equations.linearisation import Linearisation
+from ..equations.residual import Residual
+from ..equations.rigid_body import loose_pieces
+from ..equations.timing import Phases
 from ..errors import SolveError
 from ..fem.constraints.projector import Projector
 from ..fem.constraints.unseen import fill_unseen
@@ -16,19 +20,15 @@ from ..fem.hooks import OutputStep, Review, Stateful
 from ..fem.system import System
 from ..fem.totals import Totals
 from ..fem.weights import Weights
+from ..preconditioning.strategy import choose_strategy
 from ..solvers.failures import NotConverged
 from ..solvers.globalisation import Globalisation
 from ..solvers.linear_solver import LinearSolver
-from ..solvers.linearisation import Linearisation
 from ..solvers.mass import MassSolver
 from ..solvers.newton import Newton
-from ..solvers.residual import Residual
-from ..solvers.strategy import choose_strategy
-from ..solvers.timing import Phases
 from .advance import Advancer, Outcome
 from .failure import explain
 from .initial import Initialiser
-from .rigid_body import loose_pieces
 from .splitting import Splitting
 from .state import State
 from .static_advance import StaticAdvancer

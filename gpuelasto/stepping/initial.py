@@ -7,6 +7,7 @@ import numpy as np
 
 from ..backend import Array, run_plan
 from ..case import Expression
+from ..equations.well_posed import check_continues
 from ..errors import SolveError
 from ..fem.iterate import AT_REST, Factors, Iterate
 from ..fem.projection import mass_action, weigh_compression, weigh_field
@@ -15,7 +16,6 @@ from ..solvers.mass import MassSolver
 from ..solvers.progress import Attempt
 from .state import State
 from .step_solver import StepSolver
-from .well_posed import check_continues
 
 _INSTANT = 1e-7  # of a step: so short that a compressible material's pressure cannot change in it
 

@@ -14,13 +14,13 @@ import numpy as np
 from ..case import Problem
 from ..fem.iterate import Iterate
 from ..fem.stress_metric import StressMetric
+from ..loading.load_path import LoadPath
 from ..solvers.descent import Descent
 from ..solvers.failures import NotConverged
 from ..solvers.linear_solver import LinearSolver
 from ..solvers.stability import Mode, Stability, Verdict
 from .advance import Advancer, Outcome
 from .balance import Balance, Balancer
-from .load_path import LoadPath
 from .state import State
 from .static_notes import StaticNotes
 from .step_solver import StepSolver

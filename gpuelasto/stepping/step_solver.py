@@ -3,13 +3,13 @@
 import math
 
 from ..backend import Array, Footprint
+from ..equations.residual import Residual
 from ..errors import SolveError
 from ..fem.iterate import Iterate
 from ..fem.point_state import Step
 from ..solvers.failures import NotConverged
 from ..solvers.newton import Newton
 from ..solvers.progress import Attempt
-from ..solvers.residual import Residual
 from .predictor import Predictor
 from .schemes import Integrator, Weights
 from .state import State

@@ -12,6 +12,8 @@ from ..backend import Array, Backend, Footprint, Ranks
 from ..backend.heartbeat import Abandoned
 from ..backend.releasing import release_garbage
 from ..case import Expression, Problem
+from ..equations.timing import Phases
+from ..equations.well_posed import checked_constraints, sealed_notes
 from ..errors import GpuelastoError
 from ..fem.blocks.block import Sweep
 from ..fem.model import Model
@@ -19,14 +21,12 @@ from ..fem.point_state import Shown
 from ..fem.system import System
 from ..fem.terms import traits_of
 from ..fem.totals import Totals
-from ..solvers.timing import Phases
 from .advance import Outcome
 from .analysis import Analysis
 from .balance_sheet import BalanceSheet
 from .reported import Reported
 from .state import Fields, State
 from .volume_watch import VolumeWatch
-from .well_posed import checked_constraints, sealed_notes
 
 Row = dict[str, float | int]
 Snapshot = Mapping[str, np.ndarray]
@@ -88,14 +88,6 @@ class Stepper:
     def problem(self) -> Problem:
         """The stage that took the last step."""
         return self.model.problem
-
-    # TEMPORARY
-    linear = property(lambda self: self.analysis.linear)
-    newton = property(lambda self: self.analysis.newton)
-    solver = property(lambda self: self.analysis.solver)
-    residual = property(lambda self: self.analysis.residual)
-    state = property(lambda self: self.analysis.state)
-    unknowns = property(lambda self: self.model.mesh.unknowns)
 
     @property
     def iterations(self) -> np.ndarray:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..case import Problem
+from ..equations.well_posed import is_incompressible
 from ..fem.system import Totals
-from .well_posed import is_incompressible
 
 _TRUSTED_J = (0.5, 1.5)
 _NEARLY_INCOMPRESSIBLE = 100  # bulk over shear modulus, from which J outside that range is an error

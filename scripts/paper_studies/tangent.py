@@ -52,7 +52,7 @@ def residual_norms(workspace: Workspace, tensor: str, count: int) -> list[list[f
     stepper.start()
     for _ in range(count):
         stepper.advance()
-        norms.append(list(stepper.newton.policy.residual_norms))
+        norms.append(list(stepper.analysis.newton.policy.residual_norms))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps(norms))
     return norms

@@ -5,7 +5,7 @@ import pytest
 from small_cases import CLAMP, RUBBER, block, twisting
 
 from gpuelasto.case import prepare
-from gpuelasto.solvers.strategy import Strategy, choose_strategy
+from gpuelasto.preconditioning.strategy import Strategy, choose_strategy
 from gpuelasto.stepping import Stepper
 
 
@@ -42,18 +42,18 @@ def test_the_flags_of_an_old_checkpoint_have_their_names(flags, described):
 @pytest.mark.parametrize("held", [{"where": "X == 0", "un": 0}, {"at": [0.3, 0.4, 1], "ux": 0}])
 def test_the_choice_without_a_device_is_that_of_the_run(cpu, held):
     problem = prepare(block(constraint=[CLAMP, held], time={"step": 2, "end": 2}))
-    assert choose_strategy(problem, cpu.speed_over_host) == Stepper(problem, cpu).linear.strategy
+    assert choose_strategy(problem, cpu.speed_over_host) == Stepper(problem, cpu).analysis.linear.strategy
 
 
 @pytest.mark.parametrize(("linear", "step"), [("amg", 0.1), ("amg", 1), ("auto", 1)])
 def test_restoring_keeps_the_preconditioner_that_was_saved(cpu, linear, step):
     stepper = started(cpu, linear, time={"step": step, "end": 9}, material=[RUBBER | {"mu": 100}])
     stepper.advance()
-    saved, builds = stepper.snapshot(), stepper.linear.builds
+    saved, builds = stepper.snapshot(), stepper.analysis.linear.builds
     first = steps(stepper, 1)
-    assert stepper.linear.builds == builds
+    assert stepper.analysis.linear.builds == builds
     stepper.restore(saved)
-    assert stepper.linear.builds == builds
+    assert stepper.analysis.linear.builds == builds
     assert steps(stepper, 1) == first
 
 
@@ -62,14 +62,14 @@ def test_restoring_keeps_the_preconditioner_that_was_saved(cpu, linear, step):
 def test_restoring_undoes_a_change_of_the_solver(cpu, steps_before, upset):
     stepper = started(cpu)
     steps(stepper, steps_before)
-    saved, strategy = stepper.snapshot(), stepper.linear.strategy
+    saved, strategy = stepper.snapshot(), stepper.analysis.linear.strategy
     first = steps(stepper)
-    getattr(stepper.linear, upset)()
+    getattr(stepper.analysis.linear, upset)()
     steps(stepper)
     stepper.restore(saved)
-    assert stepper.linear.strategy == strategy
+    assert stepper.analysis.linear.strategy == strategy
     assert steps(stepper) == first
-    assert len(stepper.linear.changes) == (upset == "use_double_precision")
+    assert len(stepper.analysis.linear.changes) == (upset == "use_double_precision")
 
 
 def test_a_discarded_preconditioner_leaves_nothing_of_the_old_constants(cpu):
@@ -77,8 +77,8 @@ def test_a_discarded_preconditioner_leaves_nothing_of_the_old_constants(cpu):
     images = []
     for was_built in (False, True):
         stepper = Stepper(prepare(block(constraint=[CLAMP], solver={"linear": "amg"})), cpu)
-        linear, model = stepper.linear, stepper.model
-        iterate = stepper.solver.integrator.begin(stepper.state, 0.0, 0.1)
+        linear, model = stepper.analysis.linear, stepper.model
+        iterate = stepper.analysis.solver.integrator.begin(stepper.analysis.state, 0.0, 0.1)
         if was_built:
             linear.linearise(iterate)
         model.scales.shear_modulus *= 30

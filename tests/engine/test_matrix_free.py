@@ -12,7 +12,7 @@ from gpuelasto.fem.matrix_free import MatrixFreeTangent
 from gpuelasto.fem.model import Model
 from gpuelasto.fem.system import System
 from gpuelasto.fem.tangent import AssembledTangent
-from gpuelasto.solvers.strategy import Precision, Smoother, choose_strategy
+from gpuelasto.preconditioning.strategy import Precision, Smoother, choose_strategy
 from gpuelasto.stepping import Stepper
 from gpuelasto.stepping.schemes import Weights
 
@@ -69,34 +69,34 @@ def test_the_packed_product_is_the_assembled_one_to_its_precision(cpu, tables):
 def test_a_slender_body_leaves_single_precision_and_regains_newtons_pace(cpu):
     case = ge.load_case(CASES.parent / "faults" / "buckling.toml").updated({"solver.linear": "amg"})
     stepper = Stepper(prepare(case), cpu)
-    assert stepper.linear.strategy.matrix_free
+    assert stepper.analysis.linear.strategy.matrix_free
     stepper.start()
     stepper.advance()
     stepper.advance()
-    assert stepper.linear.strategy.precision is Precision.DOUBLE
-    (said,) = stepper.linear.changes
+    assert stepper.analysis.linear.strategy.precision is Precision.DOUBLE
+    (said,) = stepper.analysis.linear.changes
     assert "from matrix-free to assembled" in said and "from single to double, because" in said
-    norms = np.array(stepper.newton.policy.residual_norms[1:])
+    norms = np.array(stepper.analysis.newton.policy.residual_norms[1:])
     assert (norms[1:] / norms[:-1]).min() < 1e-3  # never below 1e-2 in single precision
 
 
 def test_a_reduced_rule_gives_the_same_history_and_is_dropped_where_it_slows_newtons_method(cpu, monkeypatch):
-    monkeypatch.setattr("gpuelasto.solvers.strategy.REDUCED_RULE_UNKNOWNS", 0)
+    monkeypatch.setattr("gpuelasto.preconditioning.strategy.REDUCED_RULE_UNKNOWNS", 0)
     smooth = ge.Simulation(
         reference_case("column-neo-hookean", solver__linear="amg"), backend="cpu", threads=1
     )
     rows = [next(smooth).row for _ in range(6)]
     history = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     assert worst_difference("column-neo-hookean", history, 5) < 1e-7
-    assert smooth._engine.stepper.linear.strategy.reduced_rule
+    assert smooth._engine.stepper.analysis.linear.strategy.reduced_rule
 
     changes = {"mesh__subdivisions": [1, 1, 1]}
     coarse = Stepper(prepare(reference_case("column-neo-hookean", solver__linear="amg", **changes)), cpu)
-    assert coarse.linear.strategy.reduced_rule
+    assert coarse.analysis.linear.strategy.reduced_rule
     coarse.start()
     for _ in range(12):
         coarse.advance()
-    assert coarse.linear.strategy.matrix_free and not coarse.linear.strategy.reduced_rule
+    assert coarse.analysis.linear.strategy.matrix_free and not coarse.analysis.linear.strategy.reduced_rule
 
 
 def chosen(case, speed_over_host=1.0):

@@ -48,7 +48,7 @@ def solved(backend, linear, step=0.5, **tables):
 
 def assert_is_quick_and_matrix_free(stepper, history):
     """A body that is simply clamped takes 9 to 19 iterations a solve, and one that multigrid misjudges 80."""
-    assert stepper.linear.strategy.matrix_free and not stepper.linear.changes
+    assert stepper.analysis.linear.strategy.matrix_free and not stepper.analysis.linear.changes
     assert history["linear_iterations"].sum() < 25 * history["newton_iterations"].sum()
 
 
@@ -74,6 +74,6 @@ def test_dynamics_keeps_the_balance_by_default(cpu, name):
 def test_a_surface_too_stiff_for_single_precision_is_factorised(cpu):
     tables = {"constraint": [CLAMP], "contact": [PLANE | {"stiffness": 5e10}]}
     stepper, history = solved(cpu, "auto", step=0.05, **tables)
-    (said,) = stepper.linear.changes
+    (said,) = stepper.analysis.linear.changes
     assert "to factorisation" in said and "too stiff for single precision" in said
     assert history["substeps"].max() == 1

@@ -108,7 +108,7 @@ def test_a_steps_kernels_do_not_spill_and_fill_a_quarter_of_the_gpu(
         "fem/terms/inertia.cu",
         "fem/terms/grad_div.cu",
         "fem/terms/support.cu",
-        "solvers/auxiliary.cu",
+        "preconditioning/auxiliary.cu",
     }
     sources = [*sources_of(reference_case(name, solver__linear="amg")).sources, *one_of_each_file]
     assert in_a_step <= {source.file for source in sources}

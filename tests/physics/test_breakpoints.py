@@ -6,7 +6,7 @@ from small_cases import FAULTS, ROLLERS, RUBBER, STATIC, block, history, imbalan
 
 import gpuelasto as ge
 from gpuelasto.case import prepare
-from gpuelasto.stepping.schedule import Schedule
+from gpuelasto.loading.schedule import Schedule
 from gpuelasto.stepping.schemes import Weights
 
 DENSE = np.linspace(0, 1, 2001)

@@ -6,7 +6,7 @@ from small_cases import ROLLERS, RUBBER, STATIC, block, history, imbalance, mism
 from verification_runs import OGDEN
 
 import gpuelasto as ge
-from gpuelasto.solvers.residual import Residual
+from gpuelasto.equations.residual import Residual
 
 GRAVITY = [{"body_force": [0, 0, -3]}]
 WALLS = [{"name": "wall", "where": True, "displacement": [0, 0, 0]}]

@@ -59,7 +59,7 @@ class Laplacians:
         coefficients = block.scratch("laplacian", _MASS_AND_LAPLACIAN.bit_count())
         arguments = motion(sweep, inputs) | {"laplacian": coefficients}
         launch = sweep.launch(
-            block.program("solvers/laplacian.cu", SCHEME=self._model.kernel_scheme),
+            block.program("preconditioning/laplacian.cu", SCHEME=self._model.kernel_scheme),
             "point_laplacian",
             diffusion=0.0,
             reaction=0.0,

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from ..backend import Array, Footprint, Plan, run_plan
 from ..case import Problem
+from ..equations.linearisation import Linearisation
 from ..fem.iterate import Factors, Iterate
 from ..fem.matrix_free import MatrixFreeTangent
 from ..fem.rigid_motion import rigid_modes
@@ -20,7 +21,6 @@ from ..linalg.schur import SchurPreconditioner
 from ..linalg.smoothing import Chebyshev
 from .jumps import JumpingLaplacian
 from .laplacians import Laplacians
-from .linearisation import Linearisation
 from .smoothers import SMOOTHERS, Smoothers
 from .strategy import Smoother, Strategy
 from .velocity_block import MatrixFreeBlock, StoredBlock, VelocityBlock, from_corners

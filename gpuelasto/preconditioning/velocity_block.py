@@ -24,7 +24,7 @@ from ..linalg.distribution import Numbering, unknowns_of
 from ..linalg.galerkin import Coarsening, CoarseShare, Transfer, coarse_matrix
 from ..linalg.operators import Product
 
-_FILE = "solvers/auxiliary.cu"
+_FILE = "preconditioning/auxiliary.cu"
 # Over A's diagonal. A softer spring would let it overshoot, and a far stiffer lock a curved surface.
 _SPRING_STIFFNESS = 4.0
 

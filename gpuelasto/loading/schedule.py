@@ -8,8 +8,8 @@ from ..case import Problem
 from ..expressions.tracing import Tracer
 from ..fem.action import Action
 from ..fem.terms import traits_of
+from ..fem.weights import Weights
 from .breakpoints import Breakpoints
-from .schemes import Weights
 
 # Shares of a step.
 _SHORTEST = 1e-7  # Breakpoints that are closer are the two sides of a jump.

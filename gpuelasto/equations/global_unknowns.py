@@ -114,7 +114,7 @@ class GlobalUnknowns:
             vectors.multiply(self._responses[k], self._projector.is_free, self._responses[k])()
         run_plan(self._invert_responses)
 
-    def at_fixed_volumes(self, force: Array) -> Array:
+    def keeping_equations(self, force: Array) -> Array:
         """A right-hand side with that force, which asks for H x = 0. The next call writes over it."""
         run_plan([*self._projector.free_part(self._force, force), *self._remove_G])
         return self._force

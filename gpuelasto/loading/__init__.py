@@ -1,0 +1,1 @@
+"""How the loads and the prescribed motions vary in time, and the parts that a step needs to follow them."""
