@@ -44,6 +44,7 @@ MAY_KNOW_PATCHES = (
     "schema/values.py",
     "materials/base.py",
     "case/conditions.py",
+    "case/observers.py",
     # The binding of those keys.
     "case/kinds.py",
     "case/meshing.py",

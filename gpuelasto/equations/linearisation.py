@@ -17,8 +17,8 @@ from ..fem.constraints.openings import Openings
 from ..fem.iterate import Iterate
 from ..fem.matrix_free import MatrixFreeTangent
 from ..fem.tangent import AssembledTangent, Tangent
-from ..preconditioning.strategy import TangentForm
 from .residual import Residual
+from .strategy import TangentForm
 
 
 class Linearisation:

@@ -1,1 +1,1 @@
-"""Approximate inverses of the tangent, and the choice among them."""
+"""Approximate inverses of the tangent."""

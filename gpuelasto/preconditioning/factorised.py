@@ -8,13 +8,13 @@ import scipy.sparse as sp
 from ..backend import Array, Footprint, Plan
 from ..case import Problem
 from ..equations.linearisation import Linearisation
+from ..equations.strategy import Strategy
 from ..fem.iterate import Factors, Iterate
 from ..fem.tangent import AssembledTangent
 from ..linalg.block_csr import incidence
 from ..linalg.direct import Factorisation
 from ..linalg.distribution import unknowns_of
 from .jumps import pressures_about
-from .strategy import Strategy
 
 
 class FactorisedPreconditioner:

@@ -8,7 +8,7 @@ from ..fem.blocks.layout import SLOPES, VALUE, slot_pairs
 from ..fem.blocks.patterns import find_pattern
 from ..fem.iterate import Inputs, Iterate, IteratePlan
 from ..fem.model import Model
-from ..fem.terms.elasticity import motion
+from ..fem.motion import motion
 from ..linalg.block_csr import BlockCsr, Pattern
 from ..linalg.distribution import Distribution
 from ..mesh import Mesh

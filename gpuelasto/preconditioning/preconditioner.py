@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from ..backend import Array, Footprint, Plan, run_plan
 from ..case import Problem
 from ..equations.linearisation import Linearisation
+from ..equations.strategy import Smoother, Strategy
 from ..fem.iterate import Factors, Iterate
 from ..fem.matrix_free import MatrixFreeTangent
 from ..fem.rigid_motion import rigid_modes
@@ -22,7 +23,6 @@ from ..linalg.smoothing import Chebyshev
 from .jumps import JumpingLaplacian
 from .laplacians import Laplacians
 from .smoothers import SMOOTHERS, Smoothers
-from .strategy import Smoother, Strategy
 from .velocity_block import MatrixFreeBlock, StoredBlock, VelocityBlock, from_corners
 
 # The pressure meets 4/3 of the shear viscosity inside the body, and 2 at a free surface.

@@ -8,6 +8,7 @@ import numpy as np
 from ..backend import Footprint, Plan, run_plan
 from ..case import Problem
 from ..equations.linearisation import Linearisation
+from ..equations.strategy import Smoother, nominal_factors
 from ..fem.blocks.face_smoother import FaceModel, FaceSmoother, distinct_faces
 from ..fem.blocks.subdomain import LocalSpace
 from ..fem.blocks.tile_models import Likeness, model_tiles
@@ -24,7 +25,6 @@ from ..linalg.operators import Operator, Refreshed
 from ..linalg.schwarz import ElementSchwarz, SchwarzInParts
 from ..linalg.smoothing import Chebyshev
 from .laplacians import Laplacians
-from .strategy import Smoother, nominal_factors
 
 # A's viscous part is this much stiffer than μ times the Laplacian, on average over directions.
 _SHEAR_TO_LAPLACIAN = 1.1

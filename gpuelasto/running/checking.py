@@ -8,11 +8,11 @@ from ..case import Case, Problem
 from ..case.areas import area_of
 from ..case.binding import bind
 from ..case.meshing import mesh_of
+from ..equations.strategy import choose_strategy
 from ..equations.well_posed import check_continues, checked_constraints
 from ..errors import InputError
 from ..mesh import Faces, Mesh
 from ..output.checkpoint import initial_state, prepare_continuing
-from ..preconditioning.strategy import choose_strategy
 from .admission import admit, memory_bytes
 from .description import describe_stages, in_words
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..backend import Array, Footprint, Later, Plan, run_plan
 from ..case import Problem
 from ..equations.linearisation import Linearisation
+from ..equations.strategy import Strategy, choose_strategy, may_factorise
 from ..fem.iterate import Iterate
 from ..fem.matrix_free import MatrixFreeTangent
 from ..fem.tangent import AssembledTangent, Tangent
@@ -17,7 +18,6 @@ from ..linalg.fgmres import Convergence, Fgmres
 from ..preconditioning.factorised import FactorisedPreconditioner
 from ..preconditioning.preconditioner import BlockPreconditioner
 from ..preconditioning.smoothers import SMOOTHERS
-from ..preconditioning.strategy import Strategy, choose_strategy, may_factorise
 from .kept_iterate import KeptIterate
 from .overrun import Overrun
 from .staleness import Staleness

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..backend import Array, run_plan
 from ..equations.residual import Residual
+from ..equations.strategy import Smoother
 from ..errors import SolveError
 from ..fem.iterate import Factors, Iterate
 from ..fem.projection import mass_action
 from ..linalg.operators import Operator
-from ..preconditioning.strategy import Smoother
 from .linear_solver import LinearSolver
 
 _MASS_ALONE = Factors(0.0, 0.0, 1.0, 1.0)

@@ -12,6 +12,7 @@ from ..case import Problem
 from ..equations.linearisation import Linearisation
 from ..equations.residual import Residual
 from ..equations.rigid_body import loose_pieces
+from ..equations.strategy import choose_strategy
 from ..equations.timing import Phases
 from ..errors import SolveError
 from ..fem.constraints.projector import Projector
@@ -20,7 +21,6 @@ from ..fem.hooks import OutputStep, Review, Stateful
 from ..fem.system import System
 from ..fem.totals import Totals
 from ..fem.weights import Weights
-from ..preconditioning.strategy import choose_strategy
 from ..solvers.failures import NotConverged
 from ..solvers.globalisation import Globalisation
 from ..solvers.linear_solver import LinearSolver

@@ -74,7 +74,7 @@ def test_factors_are_kept_while_the_body_hardly_deforms(cpu):
 def test_multigrid_gives_way_to_factors_where_it_is_slow(cpu, monkeypatch):
     """On a thin pad between rough platens, which is made to count as too large to factorise at first."""
     for name in ("FILL_OF_A_SMALL_BODY", "FILL_WITH_KEPT_FACTORS", "FILL_WHERE_MULTIGRID_IS_SLOW"):
-        monkeypatch.setattr(f"gpuelasto.preconditioning.strategy.{name}", 0)
+        monkeypatch.setattr(f"gpuelasto.equations.strategy.{name}", 0)
     stepper = Stepper(prepare(fault("thin-pad")), cpu)
     stepper.start()
     assert not stepper.analysis.linear.strategy.factorise

@@ -5,7 +5,7 @@ import pytest
 from small_cases import CLAMP, RUBBER, block, twisting
 
 from gpuelasto.case import prepare
-from gpuelasto.preconditioning.strategy import Strategy, choose_strategy
+from gpuelasto.equations.strategy import Strategy, choose_strategy
 from gpuelasto.stepping import Stepper
 
 

@@ -7,12 +7,12 @@ from reference import CASES, reference_case, worst_difference
 import gpuelasto as ge
 from gpuelasto.backend import Ranks, run_plan
 from gpuelasto.case import prepare
+from gpuelasto.equations.strategy import Precision, Smoother, choose_strategy
 from gpuelasto.fem.iterate import Iterate
 from gpuelasto.fem.matrix_free import MatrixFreeTangent
 from gpuelasto.fem.model import Model
 from gpuelasto.fem.system import System
 from gpuelasto.fem.tangent import AssembledTangent
-from gpuelasto.preconditioning.strategy import Precision, Smoother, choose_strategy
 from gpuelasto.stepping import Stepper
 from gpuelasto.stepping.schemes import Weights
 
@@ -81,7 +81,7 @@ def test_a_slender_body_leaves_single_precision_and_regains_newtons_pace(cpu):
 
 
 def test_a_reduced_rule_gives_the_same_history_and_is_dropped_where_it_slows_newtons_method(cpu, monkeypatch):
-    monkeypatch.setattr("gpuelasto.preconditioning.strategy.REDUCED_RULE_UNKNOWNS", 0)
+    monkeypatch.setattr("gpuelasto.equations.strategy.REDUCED_RULE_UNKNOWNS", 0)
     smooth = ge.Simulation(
         reference_case("column-neo-hookean", solver__linear="amg"), backend="cpu", threads=1
     )
