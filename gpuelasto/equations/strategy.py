@@ -74,10 +74,6 @@ class Strategy:
     smoother: Smoother  # beside a factorisation, it serves only the initial state's mass matrices
     precision: Precision
 
-    @classmethod
-    def choose(cls, problem: Problem, scales: Scales, factors: Factors, _: bool, speed: float) -> "Strategy":
-        return choose_strategy(problem, speed, scales)
-
     def describe(self) -> dict[str, str]:
         smoother = "" if self.factorise else f" with {self.smoother.value}"
         return {

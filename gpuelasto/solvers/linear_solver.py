@@ -45,9 +45,7 @@ class LinearSolver:
     _is_built_here: bool  # at the last tangent
     _round_off: Later[float]  # of the last correction, over its right-hand side
 
-    def __init__(self, linearisation: Linearisation, *former: object) -> None:
-        if former:
-            linearisation = Linearisation(linearisation, former[0])  # type: ignore[arg-type]
+    def __init__(self, linearisation: Linearisation) -> None:
         self.linearisation = linearisation
         self._model = model = linearisation.model
         self._projector = linearisation.projector

@@ -37,12 +37,11 @@ BODIES = {
 ON_CELLS = ["stiff springs", "a rough plane", "a held point"]
 
 
-def solved(backend, linear, step=0.5, **tables):
-    """Two steps."""
+def solved(backend, linear, step=0.5, steps=2, **tables):
     defaults = {"geometry": {"box": [[0, 0, 0], [0.6, 0.5, 1]]}, "mesh": {"subdivisions": 3}, "probe": []}
     case = block(**(defaults | tables), time={"step": step, "end": 2 * step}, solver={"linear": linear})
     stepper = Stepper(prepare(case), backend)
-    rows = [stepper.start(), stepper.advance(), stepper.advance()]
+    rows = [stepper.start(), *(stepper.advance() for _ in range(steps))]
     return stepper, {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
 
@@ -77,3 +76,18 @@ def test_a_surface_too_stiff_for_single_precision_is_factorised(cpu):
     (said,) = stepper.analysis.linear.changes
     assert "to factorisation" in said and "too stiff for single precision" in said
     assert history["substeps"].max() == 1
+
+
+@pytest.mark.parametrize("is_discarded", [False, True])
+def test_a_restored_step_in_contact_repeats_bit_for_bit(cpu, is_discarded):
+    stepper, _ = solved(cpu, "amg", step=0.05, steps=1, **BODIES["a rough plane"])
+    saved = stepper.snapshot()
+    stepper.advance()
+    first = stepper.snapshot()["values"]
+    builds = stepper.analysis.linear.builds
+    if is_discarded:
+        stepper.analysis.linear.discard_preconditioner()
+    stepper.restore(saved)
+    assert stepper.analysis.linear.builds == builds + is_discarded
+    stepper.advance()
+    assert np.array_equal(stepper.snapshot()["values"], first)
