@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, StrictBool
 from ..expressions.expression import Expression
 from ..expressions.messages import Mistake
 from ..schema.table import Table
-from ..schema.values import ColumnName, NonNegative, Point, Positive, Vector, formula, number, several
+from ..schema.values import ColumnName, NonNegative, Point, Positive, Vector, components, formula, number
 from .conditions import SURFACE_KEYS, OnSurface
 
 SHAPES = ("plane", "sphere", "cylinder")
@@ -17,7 +17,7 @@ _STRAIGHT = 0.01  # of the radius, by which a path may miss the straight one
 
 
 def _direction(value: object) -> tuple[float, ...]:
-    if not any(vector := several(number, 3)(value)):
+    if not any(vector := components(number)(value)):
         raise Mistake("is a direction, and must not be [0, 0, 0].")
     return tuple(vector)
 
@@ -63,7 +63,7 @@ class Contact(OnSurface):
     sphere: Sphere | None = None
     cylinder: Cylinder | None = None
     inside: StrictBool = False
-    displacement: Annotated[Vector, BeforeValidator(several(formula("t"), 3))] | None = None
+    displacement: Annotated[Vector, BeforeValidator(components(formula("t")))] | None = None
     friction: NonNegative = 0.0
     stiffness: Positive | None = None
     name: ColumnName | None = None

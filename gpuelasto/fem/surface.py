@@ -8,13 +8,20 @@ import scipy.sparse as sp
 
 from ..case import Expression
 from ..mesh import Faces, Mesh, gauss_rule
+from ..mesh.face_tables import are_on_axis, face_table
+
+# Of the body's size. An edge on the axis is taken for so thin a tube, which has normals and a mean.
+_AXIS_GIRTH = 1e-30
 
 
 class Surface:
     """`nodes` are the velocity nodes that the faces touch. Points are listed face by face."""
 
     def __init__(self, mesh: Mesh, faces: Faces, quadrature: int) -> None:
-        self._mesh, self.faces, (self._local, self._weights) = mesh, faces, gauss_rule(quadrature)
+        self._mesh = mesh
+        self.faces = faces
+        self._local, line_weights = gauss_rule(quadrature)
+        self._weights = mesh.face_weights(line_weights)
         self.nodes, places = np.unique(mesh.face_nodes(mesh.velocity, faces), return_inverse=True)
         self._places = places.reshape(len(faces), -1)
 
@@ -40,11 +47,11 @@ class Surface:
 
     @property
     def point_elements(self) -> np.ndarray:
-        return self.faces.element.repeat(len(self._local) ** 2)
+        return self.faces.element.repeat(len(self._weights))
 
     @cached_property
     def node_normals(self) -> np.ndarray:
-        """∫ N n dA, of no set length. Where ∫ N vanishes, as at a quadratic triangle's corners, ∫ N² n dA."""
+        """∫ N n dA, of no set length. Where ∫ N vanishes, as at a triangle's corners or on the axis, ∫ N² n dA."""
         plain = self.weigh(self.normals)
         squared = self._operators[0].power(2).T @ (self.areas[:, None] * self.normals)
         is_sound = (plain * squared).sum(axis=1) > 0.5 * (squared**2).sum(axis=1)
@@ -55,8 +62,11 @@ class Surface:
 
     def area_vectors(self, positions: np.ndarray) -> np.ndarray:
         """Outward, with the quadrature weights."""
-        weights = np.tile(np.outer(self._weights, self._weights).ravel(), len(self.faces))
-        return weights[:, None] * np.cross(self._operators[1] @ positions, self._operators[2] @ positions)
+        first, second = (slopes @ positions for slopes in self._operators[1:])
+        if section := self._mesh.section:
+            second = section.sweep(second)
+            second[self._is_on_axis, 2] = _AXIS_GIRTH * self._mesh.size
+        return np.tile(self._weights, len(self.faces))[:, None] * np.cross(first, second)
 
     def sample(self, expression: Expression, time: float = 0.0) -> np.ndarray:
         X, Y, Z = self.points.T
@@ -76,16 +86,18 @@ class Surface:
         return self.fit(self.sample(expression, time))
 
     @cached_property
+    def _is_on_axis(self) -> np.ndarray:
+        return are_on_axis(self._mesh, self.faces).repeat(len(self._weights))
+
+    @cached_property
     def _operators(self) -> list[sp.csr_array]:
-        """From nodal values to the values and the two slopes at the points."""
-        values, slopes = self._mesh.face_basis(self._mesh.velocity, self.faces, self._local)
+        """From nodal values to the three rows of the `face_table` at the points."""
+        table = face_table(self._mesh, self.faces, self._local)
+        values = table[:, 0]
         columns = np.broadcast_to(self._places[:, None], values.shape).ravel()
         starts = np.arange(0, values.size + 1, values.shape[2])
         shape = (len(starts) - 1, len(self.nodes))
-        return [
-            sp.csr_array((part.ravel(), columns, starts), shape=shape)
-            for part in (values, slopes[:, 0], slopes[:, 1])
-        ]
+        return [sp.csr_array((table[:, row].ravel(), columns, starts), shape=shape) for row in range(3)]
 
     @cached_property
     def _reference_area_vectors(self) -> np.ndarray:

@@ -25,6 +25,7 @@ class Scope:
 
     names: Mapping[str, Expression]
     folder: Path
+    has_section: bool = False  # Then points and vectors may leave out their third component.
 
     @contextmanager
     def entered(self) -> Iterator[None]:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from ..expressions.expression import Expression, is_condition
-from ..expressions.messages import DECIMAL_COMMA, Mistake, shown, suggestion
+from ..expressions.messages import DECIMAL_COMMA, Mistake, UnknownName, shown, suggestion
 from ..textfile import canonical
 from .parameters import CURRENT, REFERENCE, current_scope, to_expression
 
@@ -104,6 +104,23 @@ def several(read_item: Reader, count: int | None = None, most: int = 100_000, le
     return read
 
 
+def components(read_item: Reader) -> Reader:
+    """A point or a vector. In a case with a section, the third of its components is 0 if it is left out."""
+    read_three = several(read_item, 3)
+
+    def read(values: Any) -> tuple[Any, ...]:
+        if not isinstance(values, list) or len(values) != 2:
+            return read_three(values)
+        scope = current_scope.get()
+        if scope and scope.has_section:
+            return read_three([*values, 0])
+        # A table that is built on its own must leave this to its case, as it does a name that it does not know.
+        mistake = Mistake if scope else UnknownName
+        raise mistake("must have 3 values, not 2. Two will do only in a case with geometry.section.")
+
+    return read
+
+
 def expression_in(value: object, allowed: Sequence[str]) -> Expression:
     expression = to_expression(value, allowed=allowed)
     if extra := sorted(expression.variables.difference(allowed)):
@@ -137,7 +154,7 @@ def direction(value: object) -> str | tuple[float | str, ...]:
         return value
     if not isinstance(value, list):
         raise Mistake(f"must be 3 values in [ ], or the name of an array in the mesh, not {shown(value)}.")
-    written = several(formula(*REFERENCE), 3)(value)
+    written = components(formula(*REFERENCE))(value)
     if all(to_expression(part).frozen().is_zero for part in written):
         raise Mistake("has zero length everywhere. Give a direction, such as [1, 0, 0].")
     return written
@@ -191,7 +208,7 @@ Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, BeforeValidator(positive)]
 NonNegative = Annotated[float, BeforeValidator(non_negative)]
 Count = Annotated[int, BeforeValidator(integer(0))]
-Point = Annotated[tuple[float, float, float], BeforeValidator(several(number, 3))]
+Point = Annotated[tuple[float, float, float], BeforeValidator(components(number))]
 Patches = Annotated[tuple[int, ...], BeforeValidator(several(integer(0)))]
 Regions = Annotated[tuple[int | str, ...], BeforeValidator(several(set_name))]
 Boundary = Annotated[int | str | tuple[int | str, ...], BeforeValidator(one_or_several(set_name))]
@@ -199,7 +216,7 @@ ColumnName = Annotated[str, BeforeValidator(column_name)]
 NonNegativeField = Annotated[Formula, BeforeValidator(non_negative_field)]
 Direction = Annotated[str | Vector, BeforeValidator(direction)]
 Motion = Annotated[Formula, BeforeValidator(motion)]
-MotionVector = Annotated[Vector, BeforeValidator(several(motion, 3))]
+MotionVector = Annotated[Vector, BeforeValidator(components(motion))]
 InTime = Annotated[Formula, BeforeValidator(formula("t"))]
 Loading = Annotated[Formula, BeforeValidator(loading)]
-LoadingVector = Annotated[Vector, BeforeValidator(several(loading, 3))]
+LoadingVector = Annotated[Vector, BeforeValidator(components(loading))]

@@ -7,12 +7,13 @@ import numpy as np
 from ...backend import Argument, Backend, Dispatch, Footprint, Launch, Plan
 from ...linalg.block_csr import BlockCsr
 from ...mesh import Faces, Mesh, gauss_rule
+from ...mesh.face_tables import face_table, points_per_face
 from .colouring import batches_by_colour, colour, runs
 from .layout import PointField, lanes_last, vector_targets
 from .patterns import find_slots
 from .subdomain import Subdomain
 
-# Of some rows of faces: the basis (face, value and two slopes, point, function), weights (face, point).
+# Of some rows of faces: their `face_table`, and the weights (face, point).
 Tabulate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -22,14 +23,27 @@ class FaceBlock:
     """
 
     def __init__(self, backend: Backend, subdomain: Subdomain, faces: Faces, tabulate: Tabulate) -> None:
-        mesh, lanes = subdomain.mesh, backend.lanes
+        mesh = subdomain.mesh
+        lanes = backend.lanes
         nodes = subdomain.velocity.local[mesh.face_nodes(mesh.velocity, faces)]
         places, self.is_face, self._colours = batches_by_colour(colour(nodes), lanes)
-        self.rows, self.faces, self.count = places.ravel(), faces[places.ravel()], len(places)
-        self.nodes, batched_nodes = nodes, lanes_last(nodes[places.ravel()], lanes)
+        self.rows = places.ravel()
+        self.faces = faces[self.rows]
+        self.count = len(places)
+        self.nodes = nodes
+        batched_nodes = lanes_last(nodes[self.rows], lanes)
         self.targets = vector_targets(batched_nodes, self.is_face, 3)
         basis, weights = tabulate(self.rows)
-        self._backend, self._sizes = backend, {"NODES": nodes.shape[1], "POINTS": weights.shape[1]}
+        is_ring = bool(mesh.section and mesh.section.is_axisymmetric)
+        if mesh.section:
+            basis[:, 2] *= 2 * np.pi if is_ring else mesh.section.thickness
+        self._backend = backend
+        self._sizes = {
+            "NODES": nodes.shape[1],
+            "POINTS": weights.shape[1],
+            "IS_RING": is_ring,
+            "IS_SLAB": bool(mesh.section) and not is_ring,
+        }
         self._arrays = {
             "nodes": backend.upload(batched_nodes, np.int32),
             "basis": backend.upload(lanes_last(basis, lanes)),
@@ -40,20 +54,19 @@ class FaceBlock:
     def of(cls, backend: Backend, subdomain: Subdomain, faces: Faces, quadrature: int) -> "FaceBlock | None":
         """None if this rank has none of the faces."""
         mine = faces[subdomain.has_element[faces.element]]
-        mesh, (line, weights) = subdomain.mesh, gauss_rule(quadrature)
+        mesh = subdomain.mesh
+        line, weights = gauss_rule(quadrature)
 
         def at_gauss_points(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            values, slopes = mesh.face_basis(mesh.velocity, mine[rows], line)
-            return np.concatenate([values[:, None], slopes], axis=1), np.outer(weights, weights).reshape(
-                1, -1
-            )
+            return face_table(mesh, mine[rows], line), mesh.face_weights(weights)[None]
 
         return cls(backend, subdomain, mine, at_gauss_points) if len(mine) else None
 
     @staticmethod
     def footprint(mesh: Mesh, faces: Faces, quadrature: int) -> Footprint:
-        nodes = (mesh.velocity.degree + 1) ** 2
-        return Footprint(device=len(faces) * nodes * (24 * quadrature**2 + 2 * nodes + 40))
+        nodes = points_per_face(mesh, mesh.velocity.degree + 1)
+        points = points_per_face(mesh, quadrature)
+        return Footprint(device=len(faces) * nodes * (24 * points + 2 * nodes + 40))
 
     def point_field(self, by_face: np.ndarray) -> PointField:
         """From values (face, item, point)."""

@@ -2,7 +2,16 @@
 //
 // basis: [batch][value, slope 0, slope 1][point][node], with tangent 0 × tangent 1 pointing outwards.
 // weights: [batch][point], 0 in a padding lane.
+//
+// A section's face is an edge, swept along a second coordinate that is not meshed. A vector's slope along it is
+// its own value, turned by `swept`. So in place of slope 1 the basis has the value times the sweep's length: 2π
+// for a ring (IS_RING), and the thickness in plane strain (IS_SLAB).
 #include "tensor.cuh"
+
+// From a vector that was interpolated with slope 1 of the basis, to its true slope.
+DEVICE Vector swept(const Vector& v) { return IS_RING ? Vector{{-v[2], 0, v[0]}} : IS_SLAB ? Vector{} : v; }
+// Its transpose, for a force that works on such a slope.
+DEVICE Vector swept_back(const Vector& v) { return IS_RING ? Real(-1.0) * swept(v) : swept(v); }
 
 struct Face {
   const int* nodes;
@@ -24,7 +33,20 @@ struct Face {
       const Real nodal = gather(field + i, nodes + a * LANES, 3);
       FOR(kind, 3) at[kind][i] += shape(kind, q, a) * nodal;
     }
+    at[2] = swept(at[2]);
     return at;
+  }
+  // Likewise the positions of the nodes, so that the slopes are the tangents.
+  DEVICE Matrix place(int q, const double* positions) const {
+    Matrix at = interpolate(q, positions);
+    if (IS_SLAB) FOR(a, NODES) at[2][2] += shape(2, q, a);
+    return at;
+  }
+
+  // Keeps the weighted forces on a point's value and two slopes, for `integrate`.
+  DEVICE void set_forces(Real (&forces)[9][POINTS], int q, Matrix force) const {
+    force[2] = swept_back(force[2]);
+    FOR(kind, 3) FOR(i, 3) forces[3 * kind + i][q] = force[kind][i];
   }
 
   // Sums weighted point forces against the functions and, if there are 9 ITEMS, their two slopes.
@@ -39,7 +61,7 @@ struct Face {
   }
 
   // Adds the face's matrix. `change` is that of the weighted force, by columns, for a trial function's value
-  // and, if KINDS is 3, its two slopes.
+  // and, if KINDS is 3, its two slopes, the second of which is `swept`.
   template <int KINDS, class Value>
   DEVICE void assemble(const Real (&change)[KINDS][POINTS][9], const Slot* slots, const Offset* row_starts,
                        Value* values) const {

@@ -8,6 +8,7 @@
 // The second part is 0 for a single apex. With it, by Stokes's theorem, only the values of c on the rims count.
 // y and c are taken from an origin that moves with the lids, so no rigid motion changes even the quadrature's V.
 // V is cubic in Y and A, so Simpson's rule gives its mean gradient along a straight way exactly.
+// It serves sections too, where t runs round the ring or through the slab: cavities.py chooses the apexes to suit.
 //
 // rest: [batch][Y at rest, A at rest][point]
 // A field's `lids` have a vector in each row: how the field moves the origin, 0, and how it moves each rim's apex
@@ -80,10 +81,6 @@ struct Wall {
   }
 };
 
-DEVICE void set_force(Real (&forces)[9][POINTS], int q, const Matrix& force) {
-  FOR(k, 3) FOR(i, 3) forces[3 * k + i][q] = force[k][i];
-}
-
 // The mean gradient along the way span·du_dx·x, whose middle is base + ahead·du_dx·x. Times the pressure, if there
 // is one.
 KERNEL(cavity_force, In<int> nodes, In<int> lid_rows, In<Real> basis, In<Real> weights, In<Real> rest,
@@ -99,8 +96,8 @@ KERNEL(cavity_force, In<int> nodes, In<int> lid_rows, In<Real> basis, In<Real> w
     const Shape middle = wall.at_rest(q) + wall.moved(q, base, base_lids) + Real(ahead) * moved;
     const Real weight = (pressure ? *pressure : 1.0) * wall.face.weights[q];
     const Shape force = weight * mean_gradient(middle, Real(span) * moved);
-    set_force(on_wall, q, force.Y);
-    set_force(on_apex, q, force.A);
+    wall.face.set_forces(on_wall, q, force.Y);
+    wall.face.set_forces(on_apex, q, force.A);
     on_y = on_y + force.Y[0];
   }
   BARRIER;
@@ -109,7 +106,7 @@ KERNEL(cavity_force, In<int> nodes, In<int> lid_rows, In<Real> basis, In<Real> w
 }
 
 // Subtracts `load` times the volume's Hessian at `displacement` from A, as far as the lids stay where they are.
-// Each block is a cross product. A launch has one colour.
+// Each pair of a value and a slope, or of two slopes, adds a cross product. A launch has one colour.
 KERNEL(cavity_tangent, int first, In<int> nodes, In<int> lid_rows, In<Real> basis, In<Real> weights, In<Real> rest,
        In<double> load, In<double> displacement, In<double> lids, In<Slot> slots, In<Offset> row_starts,
        Out<Entry> values) {
@@ -123,15 +120,22 @@ KERNEL(cavity_tangent, int first, In<int> nodes, In<int> lid_rows, In<Real> basi
   }
   BARRIER;
   FOR_THREADS_2(a, NODES, b, NODES) {
-    Vector axis = {};
+    // The cross products' axes: of the pairs with no slope along t, with the test function's, and with the trial's.
+    Vector plain = {}, of_test = {}, of_trial = {};
     NO_UNROLL for (int q = 0; q < POINTS; q++) {
-      const Vector pair = cross(face.shapes(q, a), face.shapes(q, b));
-      FOR(k, 3) FOR(i, 3) axis[i] += pair[k] * axes[k][i][q];
+      const Vector test = face.shapes(q, a), trial = face.shapes(q, b);
+      FOR(i, 3) {
+        plain[i] += (test[0] * trial[1] - test[1] * trial[0]) * axes[2][i][q];
+        of_test[i] += test[2] * (trial[0] * axes[1][i][q] - trial[1] * axes[0][i][q]);
+        of_trial[i] += trial[2] * (test[1] * axes[0][i][q] - test[0] * axes[1][i][q]);
+      }
     }
-    FOR(k, 3) {
-      const int i = (k + 1) % 3, j = (k + 2) % 3;
-      face.add(a, b, 3 * j + i, axis[k], slots, row_starts, values);
-      face.add(a, b, 3 * i + j, -axis[k], slots, row_starts, values);
+    FOR(j, 3) {
+      Vector move = {};
+      move[j] = 1;
+      const Vector column = cross(move, plain) + swept_back(cross(move, of_test)) + cross(swept(move), of_trial);
+      // Only a ring has entries on the diagonal.
+      FOR(i, 3) if (IS_RING || i != j) face.add(a, b, 3 * j + i, column[i], slots, row_starts, values);
     }
   }
 }
@@ -150,8 +154,8 @@ KERNEL(cavity_lid_product, In<int> nodes, In<int> lid_rows, In<Real> basis, In<R
     const Shape by_lids = wall.lids_moved(q, x_lids);
     const Shape X = {by_lids.Y + wall.face.interpolate(q, x), by_lids.A};
     const Shape force = bilinear(M, X) + bilinear(X, M);
-    set_force(on_wall, q, bilinear(M, by_lids).Y + bilinear(by_lids, M).Y);
-    set_force(on_apex, q, force.A);
+    wall.face.set_forces(on_wall, q, bilinear(M, by_lids).Y + bilinear(by_lids, M).Y);
+    wall.face.set_forces(on_apex, q, force.A);
     on_y = on_y + force.Y[0];
   }
   BARRIER;

@@ -9,7 +9,8 @@ struct FacePoint {
 };
 
 DEVICE FacePoint face_point(const Face& face, int q, const double* reference, const double* current) {
-  const Matrix then = face.interpolate(q, reference), now = face.interpolate(q, current);
+  const Matrix then = face.place(q, reference);
+  const Matrix now = face.place(q, current);
   const Vector normal = cross(then[1], then[2]);
   return {then[0], now[0], {now[1], now[2]}, sqrt(dot(normal, normal))};
 }
@@ -64,7 +65,7 @@ KERNEL(surface_tangent, int first, In<int> nodes, In<Real> basis, In<Real> weigh
       axis[j] = 1;
       const Matrix of_kind = {
           {point.area * traction_gradient[j] - pressure_gradient[j] * cross(point.tangent[0], point.tangent[1]),
-           pressure * cross(point.tangent[1], axis), pressure * cross(axis, point.tangent[0])}};
+           pressure * cross(point.tangent[1], axis), pressure * cross(swept(axis), point.tangent[0])}};
       FOR(kind, 3) FOR(i, 3) change[kind][q][3 * j + i] = weight * of_kind[kind][i];
     }
   }
