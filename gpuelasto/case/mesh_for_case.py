@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..mesh.readers import read_body
-from ..mesh.readers.cells import holds_cells
+from ..mesh.readers.cells import holds_cells, section_hints
+from ..mesh.section import AXISYMMETRIC, PLANE_STRAIN
 
 # Of meshes and of CAD files that are not read. Those that are read are told by their content.
 _OTHER_SUFFIXES = (
@@ -17,18 +18,18 @@ _OTHER_SUFFIXES = (
 _FIRST_CASE = """\
 [geometry]
 files = [{name}]
-
+{section}
 [[material]]  # in N, mm, MPa and tonnes; any consistent units work
 model = "neo-hookean"
 mu = 1.0
 density = 1.1e-9
 
 # [[constraint]]  # without one, the body falls freely
-# where = "Z == 0"  # or boundary = "NAME"
+# where = "{upward} == 0"  # or boundary = "NAME"
 # displacement = [0, 0, 0]
 
 [[load]]
-body_force = [0, 0, -9810]
+body_force = {gravity}
 
 [time]
 step = 0.001
@@ -53,10 +54,34 @@ def needs_a_case(path: Path) -> InputError | None:
     quoted = shlex.quote(str(case_path))
     return InputError(
         f"{problem} Here is a first one, to be saved as {case_path}:\n\n"
-        + _FIRST_CASE.format(name=json.dumps(path.name, ensure_ascii=False))
+        + _first_case(path)
         + f"\nThen `gpuelasto check {quoted} --plot sets.png` shows the regions and surfaces, and "
         f"`gpuelasto run {quoted}` runs it. `gpuelasto examples bushing` writes out a whole job."
     )
+
+
+def _first_case(path: Path) -> str:
+    name = json.dumps(path.name, ensure_ascii=False)
+    if section := _section_keys(path):
+        return _FIRST_CASE.format(name=name, section=section, upward="Y", gravity=[0, -9810])
+    return _FIRST_CASE.format(name=name, section="", upward="Z", gravity=[0, 0, -9810])
+
+
+def _section_keys(path: Path) -> str:
+    """Empty for a solid, and for a faulty mesh, whose fault is told once it has a case."""
+    try:
+        hints = section_hints(path)
+    except InputError:
+        return ""
+    if hints is None:
+        return ""
+    kind, has_twist = hints
+    if kind == AXISYMMETRIC:
+        return (
+            f'section = "{AXISYMMETRIC}"  # about Y, with X for the radius\n' + "twist = true\n" * has_twist
+        )
+    other = "" if kind else f'  # or "{AXISYMMETRIC}": about Y, with X for the radius'
+    return f'section = "{PLANE_STRAIN}"{other}\n'
 
 
 def _holds_nurbs(path: Path) -> bool:

@@ -1,6 +1,7 @@
 """A mesh or a geometry that is given in place of a case."""
 
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,17 @@ def test_a_large_mesh_and_a_step_file_get_a_case_too(tmp_path):
     (tmp_path / "large.inp").write_text("*Node\n" + "1, 0., 0., 0.\n" * 100_000)
     for path in (tmp_path / "large.inp", FAULTS.parents[1] / "docs" / "bushing.step"):
         assert f'files = ["{path.name}"]' in suggested_case(path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "section", "has_twist"),
+    [("CAX4H", "axisymmetric", False), ("CGAX4", "axisymmetric", True), ("CPS4", "plane-strain", False)],
+)
+def test_a_plane_mesh_gets_a_section(tmp_path, kind, section, has_twist):
+    path = tmp_path / "ring.inp"
+    path.write_text(f"*Node\n1, 1, 0\n2, 2, 0\n3, 2, 1\n4, 1, 1\n*Element, type={kind}\n1, 1, 2, 3, 4\n")
+    geometry = tomllib.loads(suggested_case(path))["geometry"]
+    assert (geometry["section"], geometry.get("twist", False)) == (section, has_twist)
 
 
 def test_a_case_beside_the_mesh_is_pointed_to_and_not_replaced(tmp_path):

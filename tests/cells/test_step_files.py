@@ -24,7 +24,7 @@ occ.addBox(3, 3, 0, 2, 2, 2)
 occ.synchronize()
 gmsh.write("overlap.step")
 gmsh.clear()
-occ.addDisk(0, 0, 0, 1, 1)
+occ.addDisk(0, 0, 0, 1, 1, zAxis=[0, 1, 0])
 occ.synchronize()
 gmsh.write("sheet.step")
 occ.addCone(5, 0, 0, 0, 0, 3, 1, 0)
@@ -91,7 +91,7 @@ def test_a_cone_beside_a_sheet_is_meshed_at_the_default_size(folder):
     ("name", "size", "message"),
     [
         ("overlap", None, "solids 1 and 4 overlap"),
-        ("sheet", None, "holds no solid"),
+        ("sheet", None, "holds no solid, and its faces .* do not lie in the X-Y plane"),
         ("stud", 1e-3, "would give over .* millimetres"),
         ("stud", 0, "mesh.size is 0"),
     ],

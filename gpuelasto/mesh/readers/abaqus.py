@@ -8,12 +8,14 @@ import numpy as np
 
 from ..cells.contents import MeshContents
 from .abaqus_cards import MESH_KEYWORDS, Card, label_key, passed_over, read_cards
-from .abaqus_elements import add_elements
+from .abaqus_elements import add_elements, body_dimension
 from .abaqus_nodes import add_nodes
 from .abaqus_parameters import substitute_parameters
+from .abaqus_plane import hint_section, note_sections_beside_solids
 from .abaqus_sets import Sets, tidy_sets
 from .assembly import ONLY_THE_MESH, Model
-from .assembly_contents import solid_body
+from .assembly_contents import body_contents
+from .labels import refuse_skin
 from .passages import Files
 
 _SIGN = re.compile(
@@ -24,6 +26,10 @@ _JOINTS = re.compile(
     r"|CYCLICSYMMETRYMODEL"
 )
 _PHYSICS = re.compile(r"MATERIAL|STEP|BOUNDARY|INITIALCONDITIONS|\w*LOAD|\w*SECTION")
+_CELL_TYPES = (
+    "Export a mesh of tetrahedra, hexahedra or wedges. Shells are not solved, and the cells of a section"
+    " need types such as CAX4 or CPE3."
+)
 # The sections in which each may start.
 _SECTIONS = {"PART": ("",), "ASSEMBLY": ("",), "INSTANCE": ("", "ASSEMBLY")}
 
@@ -45,14 +51,21 @@ def read_abaqus(path: Path) -> MeshContents:
     for note in passed_over(cards):
         model.note(note)
     assembly = next((card.options.get("NAME") for card in cards if card.keyword == "ASSEMBLY"), None)
-    for name, section in _instances(model, cards):
+    instances = _instances(model, cards)
+    model.dimension = body_dimension([card for _, section in instances for card in section.cards])
+    for name, section in instances:
         _add_instance(model, name, section, assembly or "Assembly")
     for instance in model.instances.values():
         tidy_sets(instance)
     if any(_PHYSICS.fullmatch(card.keyword) for card in cards):
         model.note(ONLY_THE_MESH)
     model.note_joints([card.at.text for card in cards if _is_joint(card)])
-    contents, _ = solid_body(model)
+    contents, elements = body_contents(model, _CELL_TYPES)
+    if model.dimension == 2:
+        refuse_skin(contents, "export its C3D elements, which Gmsh does only for a Physical Volume")
+        hint_section(model, contents, [block.type for block, _ in model.by_block(elements)], cards)
+    else:
+        note_sections_beside_solids(model)
     _note_open_end(model, cards[-1])
     return contents
 

@@ -1,4 +1,4 @@
-"""*Element: which types are solids, and their nodes in VTK's order."""
+"""*Element: which types are cells of the body, and their nodes in VTK's order."""
 
 import re
 from collections.abc import Iterator
@@ -6,13 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..cells.contents import CORNERS
+from ..cells.contents import CORNERS, PLANE_CORNERS
 from .abaqus_cards import Card, name_key
+from .abaqus_plane import PLANE_TYPE
 from .assembly import Block, Instance, Model
 from .passages import Rows
 
 _SOLID = re.compile(r"(?:C3D|DC3D|DCC3D|Q3D|CSS)(\d{1,3})([A-Z]\w*)?", re.ASCII)
 _SHELL = re.compile(r"(?:S|DS|STRI|M3D|R3D|SFM3D|CPS|CPEG?|CG?AX|DC2D|DCAX)([34689])(?:[A-Z]\w*|5)?")
+_TRUSS = re.compile(r"T[23]D([23])(?:[A-Z]\w*)?")
 # Of what is left out, only the least count of nodes matters, to tell where the next element starts.
 _COUNTED = re.compile(r"(?:SC|(?!CONN)[A-Z]+[23]D)(\d{1,2})(?:[A-Z]\w*)?")
 _SHORT = re.compile(r"(?:B|PIPE|ELBOW|FRAME)\d.*|(?:SPRING|DASHPOT|MASS|ROTARYI|CONN|DCOUP|GAP|JOINT).*|D")
@@ -30,20 +32,33 @@ _FACE_EDGES = [
 ]
 
 
+def body_dimension(cards: list[Card]) -> int:
+    """2 if there are plane elements and no solids."""
+    names = [_type_name(card) for card in cards if card.keyword == "ELEMENT"]
+    return 2 if any(map(PLANE_TYPE.fullmatch, names)) and not any(map(_SOLID.fullmatch, names)) else 3
+
+
 def add_elements(model: Model, instance: Instance, card: Card) -> None:
-    name = name_key(card.required("TYPE"))[:40]
+    name = _type_name(card)
+    is_section = model.dimension == 2
     if solid := _SOLID.fullmatch(name):
         count = 18 if name.startswith("C3D15V") else int(solid[1])
         if count not in CORNERS:
             what = "pyramids" if count in (5, 13) else "cells of an unknown kind"
             raise card.error(f"holds {what} ({name}). Mesh with tetrahedra, hexahedra and wedges only.")
-        block = _block(model, instance, name, card.rows(), count, corners=0)
+        block = _block(model, instance, name, card.rows(), count, is_cell=True)
         if count == 27 and len(block.nodes):
             block.nodes[:, 20:] = block.nodes[:, 20 + _middle_nodes(model.points[-1], instance, block)]
+    elif is_section and (plane := PLANE_TYPE.fullmatch(name)):
+        block = _block(model, instance, name, card.rows(), int(plane[2]), is_cell=True)
+    elif is_section and (truss := _TRUSS.fullmatch(name)):
+        block = _block(model, instance, name, card.rows(), int(truss[1]), corners=2)
+        if truss[1] == "3":  # The file has the middle node between the ends.
+            block.nodes = block.nodes[:, [0, 2, 1]]
     elif shell := _SHELL.fullmatch(name):
-        block = _block(
-            model, instance, name, card.rows(), int(shell[1]), corners=3 if shell[1] in "36" else 4
-        )
+        count = int(shell[1])
+        corners = 0 if is_section else PLANE_CORNERS[count]
+        block = _block(model, instance, name, card.rows(), count, corners=corners)
     else:
         block = _other_block(instance, name, card)
     elements = model.add_block(instance, block)
@@ -51,7 +66,19 @@ def add_elements(model: Model, instance: Instance, card: Card) -> None:
         model.extend_set(instance, "element", card.required("ELSET"), elements)
 
 
-def _block(model: Model, instance: Instance, name: str, rows: Rows, count: int, corners: int) -> Block:
+def _type_name(card: Card) -> str:
+    return name_key(card.required("TYPE"))[:40]
+
+
+def _block(
+    model: Model,
+    instance: Instance,
+    name: str,
+    rows: Rows,
+    count: int,
+    is_cell: bool = False,
+    corners: int = 0,
+) -> Block:
     values = rows.whole()
     starts = np.arange(0, len(values), count + 1)
     if not np.isin(starts + count + 1, rows.starts + rows.counts, kind="table").all():
@@ -62,7 +89,7 @@ def _block(model: Model, instance: Instance, name: str, rows: Rows, count: int, 
         return rows.place_of_value(starts[row])
 
     nodes = instance.look_up("node", table[:, 1:], place, lambda row: f"element {table[row, 0]}")
-    return Block(name, table[:, 0], nodes, place, is_solid=not corners, corners=corners)
+    return Block(name, table[:, 0], nodes, place, is_cell, corners)
 
 
 def _element_lines(rows: Rows, count: int) -> Iterator[tuple[int, int]]:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..cells.contents import CORNERS
+from ..cells.contents import CORNERS, PLANE_CORNERS
 from .abaqus_cards import Card, name_key
 from .assembly import Instance, Kind, Model, face_keys, joined
 from .labels import as_faces
@@ -16,6 +16,8 @@ _FACES = {
     6: [[0, 1, 2], [3, 5, 4], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]],
     8: [[0, 1, 2, 3], [4, 7, 6, 5], [0, 4, 5, 1], [1, 5, 6, 2], [2, 6, 7, 3], [3, 7, 4, 0]],
 }
+# The same for the edges of a section's cells.
+_EDGES = {3: [[0, 1], [1, 2], [2, 0]], 4: [[0, 1], [1, 2], [2, 3], [3, 0]]}
 _NUMBER = re.compile(r"\d{1,15}", re.ASCII)
 _NOT_PLAIN = re.compile(r"[^0-9,\s]")
 # Abaqus/CAE makes such element sets only to build a surface from them.
@@ -104,24 +106,29 @@ class Sets:
         for block, nodes in self.model.by_block(elements):
             if block.corners and label in ("", "SPOS", "SNEG"):
                 faces.append(as_faces(nodes[:, : block.corners]))
-            elif block.is_solid and label in ("", "INTERIOR"):
-                every = joined(list(_labelled_faces(nodes).values()), 4)
+            elif block.is_cell and label in ("", "INTERIOR"):
+                every = joined(list(self._labelled_faces(nodes).values()), 4)
                 faces.append(every[np.isin(face_keys(every), self._shared_faces()) == bool(label)])
-            elif block.is_solid:
-                if label not in (labelled := _labelled_faces(nodes)):
+            elif block.is_cell:
+                if label not in (labelled := self._labelled_faces(nodes)):
                     raise entries[0][0].error(
                         f"a {block.type} has no face {label[:40]!r}. Use one of {', '.join(labelled)}."
                     )
                 faces.append(labelled[label])
         return joined(faces, 4)
 
+    def _labelled_faces(self, nodes: np.ndarray) -> dict[str, np.ndarray]:
+        count = nodes.shape[1]
+        faces = _EDGES[PLANE_CORNERS[count]] if self.model.dimension == 2 else _FACES[CORNERS[count]]
+        return {f"S{number}": as_faces(nodes[:, corners]) for number, corners in enumerate(faces, start=1)}
+
     def _all_elements(self) -> np.ndarray:
         return np.arange(self.instance.first_element if self.instance.name else 0, self.model.element_count)
 
     def _shared_faces(self) -> np.ndarray:
         if self._inner_faces is None:
-            solids = [nodes for block, nodes in self.model.by_block(self._all_elements()) if block.is_solid]
-            every = joined([faces for nodes in solids for faces in _labelled_faces(nodes).values()], 4)
+            cells = [nodes for block, nodes in self.model.by_block(self._all_elements()) if block.is_cell]
+            every = joined([faces for nodes in cells for faces in self._labelled_faces(nodes).values()], 4)
             keys, counts = np.unique(face_keys(every), return_counts=True)
             self._inner_faces = keys[counts > 1]
         return self._inner_faces
@@ -162,8 +169,3 @@ def _entry_lines(card: Card) -> list[Passage]:
 def _looked_up(instance: Instance, kind: Kind, entries: list[Entry]) -> np.ndarray:
     numbers = np.array([text for _, text in entries], np.int64)
     return instance.look_up(kind, numbers, lambda i: entries[i][0].place, "this line")
-
-
-def _labelled_faces(nodes: np.ndarray) -> dict[str, np.ndarray]:
-    faces = _FACES[CORNERS[nodes.shape[1]]]
-    return {f"S{number}": as_faces(nodes[:, corners]) for number, corners in enumerate(faces, start=1)}

@@ -1,6 +1,6 @@
 """A model of placed parts, each with numbers and sets of its own, as Abaqus and FEBio describe one.
 
-Points and elements are counted through the model. Elements are the solid cells and what is left out.
+Points and elements are counted through the model. Elements are the cells of the body and what is left out.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -23,13 +23,16 @@ _LONGEST_OPEN_RANGE = 10**6
 
 @dataclass(eq=False)
 class Block:
-    """Elements of one type. `corners` is 3 or 4 for a shell, and 0 for anything else."""
+    """Elements of one type: cells of the body, or not.
+
+    Those that can be the body's surfaces have `corners`: shells on a solid, and lines on a section.
+    """
 
     type: str
     numbers: np.ndarray
     nodes: np.ndarray  # points, with -1 for none
     place: Callable[[int], str]
-    is_solid: bool
+    is_cell: bool
     corners: int = 0
 
 
@@ -77,7 +80,9 @@ class Model:
     """`key` gives one spelling to the names that the format takes as the same."""
 
     def __init__(self, source: str, key: Callable[[str], str]) -> None:
-        self.source, self.key = source, key
+        self.source = source
+        self.key = key
+        self.dimension = 3  # 2 for a section
         self.instances: dict[str, Instance] = {}
         self.points: list[np.ndarray] = []
         self.blocks: list[Block] = []

@@ -1,4 +1,4 @@
-"""The solid cells of a model of parts, and its sets under the names that a case uses."""
+"""The cells of a model of parts, and its sets under the names that a case uses."""
 
 from collections import Counter
 from dataclasses import replace
@@ -11,13 +11,13 @@ from .assembly import Kind, Model, distinct, joined
 from .labels import as_faces
 
 
-def solid_body(model: Model) -> tuple[MeshContents, np.ndarray]:
-    """With the element that each cell was."""
-    cells, elements = _solid_cells(model)
+def body_contents(model: Model, mend: str) -> tuple[MeshContents, np.ndarray]:
+    """With the element that each cell was. `mend` says what to export if there is no cell."""
+    cells, elements = _body_cells(model, mend)
     cell_of = np.full(model.element_count, -1)
     cell_of[elements] = np.arange(len(elements))
     is_on_cell = np.zeros(model.point_count + 1, bool)
-    is_on_cell[-1] = True  # a triangle's fourth corner
+    is_on_cell[-1] = True  # the corners that a triangle or an edge lacks
     for group in cells:
         is_on_cell[group.nodes] = True
 
@@ -28,18 +28,26 @@ def solid_body(model: Model) -> tuple[MeshContents, np.ndarray]:
         if (members >= 0).any():
             regions.append(replace(named, members=np.sort(members[members >= 0])))
         elif taken.isdisjoint(map(model.key, (named.name, *named.aliases))):
-            # Meshers such as Gmsh write a named surface as a set of shells on the solid's nodes.
+            # Meshers such as Gmsh write a named surface as a set of shells, or of lines, on the body's nodes.
             shells = [as_faces(n[:, : b.corners]) for b, n in model.by_block(named.members) if b.corners]
             if shells and is_on_cell[joined(shells, 4)].all():
                 surfaces.append(replace(named, members=distinct(joined(shells, 4))))
     node_sets = [replace(named, members=np.sort(named.members)) for named in _named(model, "node")]
-    points = np.concatenate(model.points)
-    return MeshContents(
-        model.source, points, cells, regions, surfaces, node_sets, notes=model.notes
-    ), elements
+    contents = MeshContents(
+        model.source,
+        np.concatenate(model.points),
+        cells,
+        regions,
+        surfaces,
+        node_sets,
+        notes=model.notes,
+        dimension=model.dimension,
+        point_numbers=joined([instance.nodes.numbers for instance in model.instances.values()]),
+    )
+    return contents, elements
 
 
-def _solid_cells(model: Model) -> tuple[list[Cells], np.ndarray]:
+def _body_cells(model: Model, mend: str) -> tuple[list[Cells], np.ndarray]:
     is_rigid = np.zeros(model.element_count, bool)
     is_rigid[joined(model.rigid)] = True
     groups: dict[int, list[tuple[np.ndarray, ...]]] = {}
@@ -49,7 +57,7 @@ def _solid_cells(model: Model) -> tuple[list[Cells], np.ndarray]:
         rigid = is_rigid[first : first + len(block.numbers)]
         left_out[f"rigid {block.type}"] += int(rigid.sum())
         rows = np.flatnonzero(~rigid)
-        if not block.is_solid:
+        if not block.is_cell:
             left_out[block.type] += len(rows)
         elif len(rows):
             piece = block.nodes[rows], block.numbers[rows], first + rows
@@ -58,10 +66,14 @@ def _solid_cells(model: Model) -> tuple[list[Cells], np.ndarray]:
     others = ", ".join(f"{count} {name}" for name, count in left_out.items() if count)
     if not groups:
         raise InputError(
-            f"{model.source}: the file holds no solid cells{f', only {others}' if others else ''}. Export a"
-            " mesh of tetrahedra, hexahedra or wedges, and check that the file is not cut off."
+            f"{model.source}: the file holds no solid cells{f', only {others}' if others else ''}. {mend}"
+            " Check that the file is not cut off."
         )
-    if others:
+    if others and model.dimension == 2:
+        model.note(
+            f"lines, rigid parts and other elements that are no cells of the section are left out: {others}."
+        )
+    elif others:
         model.note(f"shells, beams, rigid parts and other elements that are no solid are left out: {others}.")
     columns = [[np.concatenate(column) for column in zip(*group, strict=True)] for group in groups.values()]
     return [Cells(nodes, numbers) for nodes, numbers, _ in columns], joined([c[2] for c in columns])

@@ -9,7 +9,7 @@ from ..cells.contents import MeshContents
 from .abaqus import is_abaqus, read_abaqus
 from .febio import is_febio, read_febio
 from .gmsh import is_gmsh, read_gmsh
-from .step import is_step, read_step
+from .step import holds_solids, is_step, read_step
 from .vtu import is_vtu, read_vtu
 
 _HEAD_BYTES = 2**16
@@ -57,6 +57,14 @@ def read_cells(
             )
     _, read = _FORMATS[name]
     return read(path, *{"VTU": (labels,), "STEP": (size, scale)}.get(name, ()))
+
+
+def section_hints(path: Path) -> tuple[str | None, bool] | None:
+    """For a plane mesh, the kind of section that the file names, if any, and whether it has twist."""
+    if _format_of(path) == "STEP":
+        return None if holds_solids(path) else (None, False)
+    contents = read_cells(path)
+    return (contents.section_hint, contents.twist_hint) if contents.dimension == 2 else None
 
 
 def _format_of(path: Path) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ..cells.contents import MeshContents
 from .assembly import ONLY_THE_MESH, Instance, Model
-from .assembly_contents import solid_body
+from .assembly_contents import body_contents
 from .febio_axes import make_directions_global
 from .febio_data import read_arrays
 from .febio_parts import add_elements, add_nodes, add_set
@@ -47,7 +47,7 @@ def read_febio(path: Path) -> MeshContents:
     ):
         model.note(ONLY_THE_MESH)
     model.note_joints([name for name in _JOINTS if any(_holds(section, name) for section in sections)])
-    contents, elements = solid_body(model)
+    contents, elements = body_contents(model, "Export a mesh of tetrahedra, hexahedra or wedges.")
     data = inside("meshdata")
     contents.point_arrays = read_arrays(model, [entry for entry in data if entry.name == "nodedata"], "node")
     # FEBio reorders a set only if it spans several parts of a <Mesh>.

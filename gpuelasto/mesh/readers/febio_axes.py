@@ -29,7 +29,7 @@ def make_directions_global(
         rows = slice(end, end + len(block.numbers))
         end = rows.stop
         for name in _fibre_arrays(material):
-            if not block.is_solid or not _is_vector(arrays, name) or np.isnan(arrays[name][rows]).all():
+            if not block.is_cell or not _is_vector(arrays, name) or np.isnan(arrays[name][rows]).all():
                 continue
             axes = listed_axes[rows]
             if material is not None and np.isnan(axes).all():

@@ -61,7 +61,7 @@ def read_gmsh(path: Path) -> MeshContents:
     if not nodes or not elements:
         raise InputError(
             f"{path}: the file has no {'elements' if nodes else 'nodes'}. It is cut off, or was saved before"
-            " meshing: mesh the body in 3D (gmsh -3) and export it again."
+            " meshing: mesh the body (gmsh -3, or -2 for a section) and export it again."
         )
     contents = gather_contents(str(path), nodes, elements, names, views, merge_repeats=is_old)
     if len(partitions) < entities.partition_count:

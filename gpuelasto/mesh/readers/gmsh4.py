@@ -14,9 +14,10 @@ class Entities:
     """Points, curves, surfaces and volumes, by dimension and tag."""
 
     groups: dict[tuple[int, int], set[int]] = field(default_factory=dict)
-    ghosts: set[int] = field(default_factory=set)  # volumes that repeat the cells of another partition
+    ghosts: set[int] = field(default_factory=set)  # the tags of those that repeat another partition's cells
     partition_count: int = 0
-    partitions: dict[int, list[int]] = field(default_factory=dict)  # of each volume
+    partitions: dict[tuple[int, int], list[int]] = field(default_factory=dict)
+    dimension: int = 0  # the highest, which is that of the ghosts
 
     def read(self, numbers: Numbers) -> None:
         is_partitioned = numbers.section.name == "PartitionedEntities"
@@ -25,18 +26,17 @@ class Entities:
             self.ghosts.update(numbers.table(numbers.one("size"), ("int", 2))[0][:, 0].tolist())
         for dimension, count in enumerate(numbers.several("size", 4)):
             for _ in range(count):
+                self.dimension = max(self.dimension, dimension)
                 tag = numbers.one("int")
                 parent = (dimension, tag)
                 if is_partitioned:
                     parent = (numbers.one("int"), numbers.one("int"))
-                    partitions = numbers.several("int", numbers.one("size"))
-                    if dimension == 3:
-                        self.partitions[tag] = partitions
+                    self.partitions[dimension, tag] = numbers.several("int", numbers.one("size"))
                 numbers.table(1, ("real", 6 if dimension else 3))
                 groups = {abs(group) for group in numbers.several("int", numbers.one("size"))}
                 if dimension:
                     numbers.several("int", numbers.one("size"))
-                # The cut between two partitions lists the groups of the volume that it runs through.
+                # The cut between two partitions lists the groups of the body that it runs through.
                 is_cut = parent[0] != dimension
                 self.groups[dimension, tag] = set() if is_cut else groups | self.groups.get(parent, set())
         numbers.finish()
@@ -60,7 +60,7 @@ def read_nodes(numbers: Numbers) -> list[Nodes]:
 
 
 def read_elements(numbers: Numbers, entities: Entities) -> tuple[list[Elements], set[int]]:
-    """Also the partitions that have solid cells."""
+    """Also the partitions that have cells of the body."""
     block_count, total, _, _ = numbers.several("size", 4)
     blocks, found = [], 0
     partitions: set[int] = set()
@@ -69,19 +69,20 @@ def read_elements(numbers: Numbers, entities: Entities) -> tuple[list[Elements],
         dimension, tag, kind = numbers.several("int", 3)
         if kind not in NODE_COUNTS and dimension in range(4):
             raise refused_type(numbers.place(start), kind)
-        if dimension != dimension_of(kind) or kind not in NODE_COUNTS:
+        if kind not in NODE_COUNTS or dimension != dimension_of(kind):
             raise numbers.wrong_count(start, "has no block of elements here")
         count = numbers.one("size")
         place = _places(numbers, numbers.width("size") * (1 + NODE_COUNTS[kind]))
         tags, nodes = numbers.table(count, ("size", 1), ("size", NODE_COUNTS[kind]))
         found += count
-        if not count or (dimension == 3 and tag in entities.ghosts):
+        is_body = dimension == entities.dimension
+        if not count or (is_body and tag in entities.ghosts):
             continue
         if (dimension, tag) not in entities.groups and any(entities.groups.values()):
             raise numbers.error(start, f"$Entities has no entity {tag} of dimension {dimension}. {AGAIN}")
         groups = dict.fromkeys(entities.groups.get((dimension, tag), ()), np.arange(count))
         blocks.append(Elements(kind, tags.ravel(), nodes, place, groups))
-        partitions.update(entities.partitions.get(tag, ()) if dimension == 3 else ())
+        partitions.update(entities.partitions.get((dimension, tag), ()) if is_body else ())
     numbers.finish()
     numbers.check_count(total, found)
     return blocks, partitions

@@ -8,9 +8,14 @@ import numpy as np
 
 from ...errors import InputError
 from ..cells.contents import Cells, MeshContents, Named
-from .gmsh_elements import FACE_CORNERS, SOLIDS, Elements, Nodes, dimension_of
-from .labels import as_faces, note_loose_cells
+from .gmsh_elements import CORNER_COUNTS, SOLIDS, Elements, Nodes, dimension_of
+from .labels import as_faces, note_loose_cells, refuse_skin
 from .numbered import Numbering
+
+_FOR_A_SOLID = (
+    "mesh the body in 3D (gmsh -3), and put it in a Physical Volume: where there are physical groups, Gmsh"
+    " saves only their elements"
+)
 
 
 class View(NamedTuple):
@@ -32,40 +37,45 @@ def gather_contents(
 ) -> MeshContents:
     """`merge_repeats` is for version 2.2, which lists a cell once for each of its physical groups."""
     numbering, points = _number_nodes(nodes)
-    contents = MeshContents(source, points, [])
+    body_dimension = max(dimension_of(block.kind) for block in elements)
+    if body_dimension < 2:
+        raise InputError(
+            f"{source}: the file has no solid cells, and no triangles or quadrilaterals. For a solid,"
+            f" {_FOR_A_SOLID}. A section needs gmsh -2 and a Physical Surface."
+        )
+    contents = MeshContents(source, points, [], dimension=body_dimension, point_numbers=numbering.numbers)
     members: dict[tuple[int, int], list[np.ndarray]] = defaultdict(list)
-    solids: dict[int, list[Elements]] = defaultdict(list)
+    body: dict[int, list[Elements]] = defaultdict(list)
     others = []
     for block in elements:
-        if block.kind in SOLIDS:
-            solids[block.kind].append(block)
+        dimension = dimension_of(block.kind)
+        if dimension == body_dimension:
+            body[block.kind].append(block)
             continue
-        rows, dimension = _node_rows(block, numbering), dimension_of(block.kind)
+        rows = _node_rows(block, numbering)
         others += [rows] if dimension else []
         for group, chosen in block.groups.items():
-            members[dimension, group].append(as_faces(rows[chosen, : FACE_CORNERS.get(block.kind, 1)]))
-    if not solids:
-        raise InputError(
-            f"{source}: the file has no solid cells. Mesh the body in 3D (gmsh -3), and put it in a"
-            " Physical Volume: where there are physical groups, Gmsh saves only their elements."
-        )
+            members[dimension, group].append(as_faces(rows[chosen, : CORNER_COUNTS[block.kind]]))
 
     count, listed_numbers, listed_cells = 0, [], []
-    for kind, blocks in solids.items():
-        rows = np.concatenate([_node_rows(block, numbering) for block in blocks])[:, SOLIDS[kind]]
+    for kind, blocks in body.items():
+        rows = np.concatenate([_node_rows(block, numbering) for block in blocks])
+        if kind in SOLIDS:
+            rows = rows[:, SOLIDS[kind]]
         numbers = np.concatenate([block.numbers for block in blocks])
         kept, cells = _merge_repeats(rows) if merge_repeats else (np.arange(len(rows)),) * 2
         contents.cells.append(Cells(np.ascontiguousarray(rows[kept]), numbers[kept]))
         first = 0
         for block in blocks:
             for group, chosen in block.groups.items():
-                members[3, group].append(count + cells[first + chosen])
+                members[body_dimension, group].append(count + cells[first + chosen])
             first += len(block.numbers)
         listed_numbers.append(numbers)
         listed_cells.append(count + cells)
         count += len(kept)
 
-    contents.notes += note_loose_cells(len(points), contents.cells, others)
+    refuse_skin(contents, _FOR_A_SOLID)
+    contents.notes += note_loose_cells(contents, others)
     _name_groups(contents, members, names)
     contents.point_arrays = _arrays(views["NodeData"], numbering, np.arange(len(points)), len(points))
     if views["ElementData"]:
@@ -114,10 +124,12 @@ def _name_groups(
     unused = []
     for (dimension, number), parts in sorted(members.items()):
         name = names.get((dimension, number)) or str(number)
-        if dimension == 3:
+        if dimension == contents.dimension:
             contents.regions.append(Named(name, np.unique(np.concatenate(parts)), number))
-        elif dimension == 2:
+        elif dimension == contents.dimension - 1:
             contents.surfaces.append(Named(name, np.concatenate(parts), number))
+        elif contents.dimension == 2:
+            contents.node_sets.append(Named(name, np.unique(np.concatenate(parts)[:, 0]), number))
         else:
             unused.append(name)
     if unused:

@@ -21,7 +21,8 @@ SOLIDS = {
     18: _WEDGE[:15],
     13: _WEDGE,
 }
-FACE_CORNERS = {2: 3, 9: 3, 3: 4, 10: 4, 16: 4}
+# Of points, lines, triangles and quadrilaterals, whose nodes are in VTK's order already.
+CORNER_COUNTS = {15: 1, 1: 2, 8: 2, 2: 3, 9: 3, 3: 4, 10: 4, 16: 4}
 NODE_COUNTS = {15: 1, 1: 2, 8: 3, 2: 3, 9: 6, 3: 4, 10: 9, 16: 8} | {t: len(n) for t, n in SOLIDS.items()}
 
 _PYRAMIDS = (7, 14, 19, *range(118, 133))
@@ -48,13 +49,14 @@ def refused_type(place: str, kind: int) -> InputError:
                 " Mesh the body at first or second order (Mesh.ElementOrder = 2)."
             )
     return InputError(
-        f"{place}: element type {kind} is not supported. Use tetrahedra, hexahedra or wedges of first or"
-        " second order. If the mesh has no others, the file is damaged: export it again."
+        f"{place}: element type {kind} is not supported. Use tetrahedra, hexahedra or wedges, or for a"
+        " section triangles or quadrilaterals, of first or second order. If the mesh has no others, the file"
+        " is damaged: export it again."
     )
 
 
 def dimension_of(kind: int) -> int:
-    return 3 if kind in SOLIDS else 2 if kind in FACE_CORNERS else int(kind != 15)
+    return 3 if kind in SOLIDS else min(CORNER_COUNTS[kind] - 1, 2)
 
 
 @dataclass(frozen=True, eq=False)

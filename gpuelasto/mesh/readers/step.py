@@ -1,4 +1,7 @@
-"""STEP files, which Gmsh fills with second-order tetrahedra. Solids are regions, and faces are surfaces."""
+"""STEP files, which Gmsh meshes at second order.
+
+Solids are regions, and their faces surfaces. With no solid, the same holds of plane faces and their edges.
+"""
 
 import hashlib
 import json
@@ -21,6 +24,7 @@ _MESHER = Path(__file__).with_name("step_mesher.py")
 _MAX_BYTES = 2**30
 _STRING_OR_COMMENT = re.compile(r"'[^']*'|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _SOLID = re.compile(r"=\s*(?:MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS|FACETED_BREP)\s*\(")
+_FACE = re.compile(r"=\s*(?:ADVANCED_FACE|FACE_SURFACE)\s*\(")
 
 
 def is_step(head: bytes) -> bool:
@@ -37,7 +41,9 @@ def read_step(path: Path, size: float | None = None, scale: float = 1.0) -> Mesh
         raise InputError(f"{path}: mesh.size is {size:g}. Give the length of a cell.")
     source = Source(str(path), read_text(path, _MAX_BYTES))
     size = size and float(f"{size / scale:.12g}")
-    request = json.dumps({"size": size, "scale": float(scale), "least_solids": _check_records(source)})
+    records = _checked_records(source)
+    counts = {"least_solids": len(_SOLID.findall(records)), "least_faces": len(_FACE.findall(records))}
+    request = json.dumps({"size": size, "scale": float(scale), **counts})
     text = source.text.encode()
     key = hashlib.sha256(_MESHER.read_bytes() + request.encode() + text).hexdigest()[:32]
     kept = cache_folder() / f"step-{key}.msh"
@@ -48,8 +54,13 @@ def read_step(path: Path, size: float | None = None, scale: float = 1.0) -> Mesh
         return _read_kept(path, kept)
 
 
-def _check_records(source: Source) -> int:
-    """Returns the count of solids. OpenCASCADE would read what it can of a damaged file, and say nothing."""
+def holds_solids(path: Path) -> bool:
+    """Found without meshing."""
+    return _SOLID.search(_checked_records(Source(str(path), read_text(path, _MAX_BYTES)))) is not None
+
+
+def _checked_records(source: Source) -> str:
+    """Without strings and comments. OpenCASCADE would read what it can of a damaged file, and say nothing."""
     if not is_step(source.text.encode()):
         raise source.error(1, "a STEP file starts with ISO-10303-21;. Export it again.")
     code = _STRING_OR_COMMENT.sub(lambda match: "\n" * match[0].count("\n"), source.text)
@@ -60,7 +71,7 @@ def _check_records(source: Source) -> int:
         if use[1] in missing:
             line = code.count("\n", 0, use.start()) + 1
             raise source.error(line, f"{use[0][:20]} is used but not defined. Export the file again.")
-    return len(_SOLID.findall(code))
+    return code
 
 
 def _mesh(path: Path, text: bytes, request: str, kept: Path) -> None:
@@ -81,7 +92,7 @@ def _mesh(path: Path, text: bytes, request: str, kept: Path) -> None:
             last = run.stderr.strip().rpartition("\n")[2].split(": ", 1)[-1][:200]
             last = last or f"it ended with status {run.returncode}"
             raise InputError(
-                f"{path}: Gmsh cannot mesh it ({last}). Try another mesh.size, or repair the solid in a CAD"
+                f"{path}: Gmsh cannot mesh it ({last}). Try another mesh.size, or repair the part in a CAD"
                 " program and export it again."
             )
         (folder / "notes.json").replace(kept.with_suffix(".json"))
@@ -91,5 +102,6 @@ def _mesh(path: Path, text: bytes, request: str, kept: Path) -> None:
 def _read_kept(path: Path, kept: Path) -> MeshContents:
     contents = read_gmsh(kept)
     contents.source = str(path)
+    contents.point_numbers = None  # they are Gmsh's, and mean nothing in the STEP file
     contents.notes += json.loads(kept.with_suffix(".json").read_text("utf-8"))
     return contents

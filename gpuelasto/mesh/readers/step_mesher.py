@@ -3,15 +3,29 @@
 import json
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 Entity = tuple[int, int]  # a dimension and a tag
 
-_TETRAHEDRON = 11
-_EDGES = np.array([(0, 1), (1, 2), (2, 0), (3, 0), (3, 2), (3, 1)])  # of its mid-side nodes, in Gmsh's order
+
+class Body(NamedTuple):
+    """What differs between solids and a plane section."""
+
+    dimension: int
+    piece: str  # the word for a region
+    side: str  # for a surface
+    measure: str
+    linear_type: int  # Gmsh's, of the cells
+    quadratic_type: int
+    edges: list[tuple[int, int]]  # of a cell's mid-side nodes, in Gmsh's order
+
+
+_SOLIDS = Body(3, "solid", "face", "volume", 4, 11, [(0, 1), (1, 2), (2, 0), (3, 0), (3, 2), (3, 1)])
+_SECTION = Body(2, "face", "edge", "area", 2, 9, [(0, 1), (1, 2), (2, 0)])
 _CELLS_IN_A_CUBE = 5  # whose edge is the size
+_CELLS_IN_A_SQUARE = 2.3
 _DEFAULT_CELLS = 2000  # before curved faces add theirs
 _MOST_CELLS = 10**7
 # Cells round a circle, and their least length over the size, which keeps small fillets from multiplying them.
@@ -19,55 +33,81 @@ _ATTEMPTS = ((16, 0.1), (32, 0.05), (64, 0.025))
 _MOST_CELLS_TO_REFINE = 100_000
 _SURFACE_ALGORITHMS = (6, 5, 1)  # Frontal-Delaunay fails at a cone's tip; then Delaunay, and MeshAdapt
 _LEAST_JACOBIAN = 0.1  # of the cell's largest
-_GOOD_VOLUME, _WORST_VOLUME = 5e-4, 0.05  # relative errors
+_GOOD_VOLUME, _WORST_VOLUME = 5e-4, 0.05  # relative errors, also of a section's area
+_FLAT = 1e-6  # Z may vary by this share of a section's size
 
 
 class Refusal(Exception):
     """Its text is for the user."""
 
 
-def mesh_part(folder: Path, size: float | None, scale: float, least_solids: int) -> list[str]:
+def mesh_part(
+    folder: Path, size: float | None, scale: float, least_solids: int, least_faces: int
+) -> list[str]:
     """`size` is in millimetres. Messages give it as the case does, times `scale`."""
     gmsh = _start_gmsh()
     model = gmsh.model
     model.occ.importShapes(str(folder / "part.step"), highestDimOnly=False, format="step")
     model.occ.synchronize()
-    solids = model.getEntities(3)
-    if len(solids) < max(least_solids, 1):
+    body, least = (_SOLIDS, least_solids) if least_solids or model.getEntities(3) else (_SECTION, least_faces)
+    pieces = model.getEntities(body.dimension)
+    if len(pieces) < max(least, 1):
         raise Refusal(
-            f"only {len(solids)} of its {least_solids} solids can be built. Repair them and export again."
-            if least_solids
-            else "the file holds no solid. Close the surfaces into one in a CAD program, and export it again."
+            f"only {len(pieces)} of its {least} {body.piece}s can be built. Repair them and export again."
+            if least
+            else "the file holds no solid and no face. Export a solid or a face, not only an outline."
         )
-    notes = _number_and_join(model, solids)
-    volume = sum(model.occ.getMass(*solid) for solid in model.getEntities(3))
-    if not volume > 0:
-        raise Refusal("the solid has no volume. Repair it in a CAD program, and export it again.")
-    area = sum(abs(model.occ.getMass(*face)) for face in model.getEntities(2))
-    usual = float(f"{_size_for(_DEFAULT_CELLS, volume, area):.2g}")
+    if body is _SECTION:
+        _check_plane(model)
+    notes = _number_and_join(model, body, pieces)
+    measure = sum(model.occ.getMass(*piece) for piece in model.getEntities(body.dimension))
+    if not measure > 0:
+        raise Refusal(
+            f"the {body.piece} has no {body.measure}. Repair it in a CAD program, and export it again."
+        )
+    boundary = sum(abs(model.occ.getMass(*side)) for side in model.getEntities(body.dimension - 1))
+    usual = float(f"{_size_for(_DEFAULT_CELLS, body, measure, boundary):.2g}")
     size = size or usual
-    if size < _size_for(_MOST_CELLS, volume, area):
+    if size < _size_for(_MOST_CELLS, body, measure, boundary):
         raise Refusal(
             f"mesh.size = {size * scale:g} would give over {_MOST_CELLS:,} cells. It is in millimetres times"
             f" geometry.scale, whatever the file's unit: try {usual * scale:g}."
         )
-    error = _write_best_mesh(gmsh, folder / "part.msh", size, min(size, usual), volume)
+    error = _write_best_mesh(gmsh, body, folder / "part.msh", size, min(size, usual), measure)
     if error > _WORST_VOLUME:
         raise Refusal(
-            f"the mesh's volume is off by {error:.0%}. Give a mesh.size below {size * scale:g}, or repair"
-            " the solid."
+            f"the mesh's {body.measure} is off by {error:.0%}. Give a mesh.size below {size * scale:g}, or"
+            f" repair the {body.piece}."
         )
     units = "STEP is read in millimetres, whatever the file's unit: geometry.scale = 0.001 gives metres."
     return [
         *[units] * (scale == 1),
-        f"Meshed with mesh.size = {size * scale:g}. The volume is within {error:.1e} of the CAD model's.",
+        f"Meshed with mesh.size = {size * scale:g}."
+        f" The {body.measure} is within {error:.1e} of the CAD model's.",
         *notes,
     ]
 
 
-def _size_for(cells: int, volume: float, area: float) -> float:
-    """A thin body's cells are counted by its area."""
-    return max((_CELLS_IN_A_CUBE * volume / cells) ** (1 / 3), (area / cells) ** 0.5)
+def _size_for(cells: int, body: Body, measure: float, boundary: float) -> float:
+    """A thin body's cells are counted by its boundary."""
+    if body is _SECTION:
+        return max((_CELLS_IN_A_SQUARE * measure / cells) ** 0.5, boundary / cells)
+    return max((_CELLS_IN_A_CUBE * measure / cells) ** (1 / 3), (boundary / cells) ** 0.5)
+
+
+def _check_plane(model: Any) -> None:
+    """By points of the faces' surfaces, since a bounding box is as loose as the file's tolerances."""
+    samples = []
+    for face in model.getEntities(2):
+        u, v = np.linspace(*model.getParametrizationBounds(*face), 7).T
+        samples.append(model.getValue(*face, np.stack(np.meshgrid(u, v), axis=-1).ravel()))
+    extents = np.ptp(np.concatenate(samples).reshape(-1, 3), axis=0)
+    if extents[2] > _FLAT * extents.max():
+        raise Refusal(
+            "the file holds no solid, and its faces are no section, since they do not lie in the X-Y plane."
+            " In a CAD program, close them into a solid, or turn the section into that plane, with Y for its"
+            " axis. Then export it again."
+        )
 
 
 def _start_gmsh() -> Any:
@@ -94,39 +134,42 @@ def _start_gmsh() -> Any:
     return gmsh
 
 
-def _number_and_join(model: Any, solids: list[Entity]) -> list[str]:
-    """Solids come to share the faces where they touch. That splits faces, which keep their numbers."""
-    faces = sorted(set(model.getBoundary(solids, combined=False, oriented=False)))
-    loose = sorted(set(model.getEntities(2)) - set(faces))
+def _number_and_join(model: Any, body: Body, pieces: list[Entity]) -> list[str]:
+    """Pieces come to share the sides where they touch. That splits sides, which keep their numbers."""
+    sides = sorted(set(model.getBoundary(pieces, combined=False, oriented=False)))
+    loose = sorted(set(model.getEntities(body.dimension - 1)) - set(sides))
     model.occ.remove(loose, recursive=True)
-    pieces = _fragment(model.occ, solids, faces) if len(solids) > 1 else [[e] for e in solids + faces]
+    entities = pieces + sides
+    fragments = _fragment(model.occ, body, pieces, sides) if len(pieces) > 1 else [[e] for e in entities]
     model.occ.synchronize()
+    regions, surfaces = fragments[: len(pieces)], fragments[len(pieces) :]
     owners: dict[int, int] = {}
-    for number, parts in enumerate(pieces[: len(solids)], start=1):
+    for number, parts in enumerate(regions, start=1):
         for _, tag in parts:
             if owners.setdefault(tag, number) != number:
                 raise Refusal(
-                    f"solids {owners[tag]} and {number} overlap. Cut one from the other in a CAD program."
+                    f"{body.piece}s {owners[tag]} and {number} overlap."
+                    " Cut one from the other in a CAD program."
                 )
-    for dimension, group in ((3, pieces[: len(solids)]), (2, pieces[len(solids) :])):
+    for dimension, group in ((body.dimension, regions), (body.dimension - 1, surfaces)):
         for number, parts in enumerate(group, start=1):
             model.addPhysicalGroup(dimension, [tag for _, tag in parts], number)
-    return [f"Faces that bound no solid are left out ({len(loose)})."] if loose else []
+    return [f"{body.side.title()}s that bound no {body.piece} are left out ({len(loose)})."] if loose else []
 
 
-def _fragment(occ: Any, solids: list[Entity], faces: list[Entity]) -> list[list[Entity]]:
-    """The pieces of each. Gmsh loses track of one that stays whole, so that is found by its shape."""
-    shapes = [_shape(occ, entity) for entity in solids + faces]
-    masses = [occ.getMass(*entity) for entity in solids + faces]
-    pieces = occ.fragment(solids, faces)[1]
-    new = {dimension: occ.getEntities(dimension) for dimension in (2, 3)}
+def _fragment(occ: Any, body: Body, pieces: list[Entity], sides: list[Entity]) -> list[list[Entity]]:
+    """The fragments of each. Gmsh loses track of one that stays whole, so that is found by its shape."""
+    shapes = [_shape(occ, entity) for entity in pieces + sides]
+    masses = [occ.getMass(*entity) for entity in pieces + sides]
+    fragments = occ.fragment(pieces, sides)[1]
+    new = {dimension: occ.getEntities(dimension) for dimension in (body.dimension - 1, body.dimension)}
     new_shapes = {dimension: np.array([_shape(occ, e) for e in found]) for dimension, found in new.items()}
-    for index, (dimension, _) in enumerate(solids + faces):
-        if len(pieces[index]) < 2:
-            pieces[index] = [new[dimension][np.abs(new_shapes[dimension] - shapes[index]).sum(1).argmin()]]
-    if not np.allclose([sum(occ.getMass(*e) for e in parts) for parts in pieces], masses, 1e-2, 0):
-        raise Refusal("Gmsh cannot join the solids. Remove small gaps and overlaps in a CAD program.")
-    return pieces
+    for index, (dimension, _) in enumerate(pieces + sides):
+        if len(fragments[index]) < 2:
+            fragments[index] = [new[dimension][np.abs(new_shapes[dimension] - shapes[index]).sum(1).argmin()]]
+    if not np.allclose([sum(occ.getMass(*e) for e in parts) for parts in fragments], masses, 1e-2, 0):
+        raise Refusal(f"Gmsh cannot join the {body.piece}s. Remove small gaps and overlaps in a CAD program.")
+    return fragments
 
 
 def _shape(occ: Any, entity: Entity) -> np.ndarray:
@@ -135,69 +178,84 @@ def _shape(occ: Any, entity: Entity) -> np.ndarray:
     return np.r_[extent, occ.getCenterOfMass(*entity), occ.getBoundingBox(*entity)]
 
 
-def _write_best_mesh(gmsh: Any, path: Path, size: float, fine_size: float, volume: float) -> float:
-    """Refines the curved faces until the volume is right. Returns its relative error."""
+def _write_best_mesh(
+    gmsh: Any, body: Body, path: Path, size: float, fine_size: float, measure: float
+) -> float:
+    """Refines the curved sides until the volume, or the area, is right. Returns its relative error."""
     mesh, best, fault = gmsh.model.mesh, np.inf, ""
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)
     for cells_in_a_circle, smallest in _ATTEMPTS:
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", cells_in_a_circle)
         gmsh.option.setNumber("Mesh.MeshSizeMin", smallest * fine_size)
-        if fault := _fill(gmsh):
+        if fault := _fill(gmsh, body):
             continue
-        if (error := abs(_volume(mesh) / volume - 1)) < best:
+        if (error := abs(_measure(mesh, body) / measure - 1)) < best:
             best = error
             gmsh.write(str(path))
-        if best < _GOOD_VOLUME or len(mesh.getElementsByType(_TETRAHEDRON)[0]) > _MOST_CELLS_TO_REFINE:
+        cells, _ = mesh.getElementsByType(body.quadratic_type)
+        if best < _GOOD_VOLUME or len(cells) > _MOST_CELLS_TO_REFINE:
             break
     if best == np.inf:
         raise RuntimeError(fault)
     return best
 
 
-def _fill(gmsh: Any) -> str:
+def _fill(gmsh: Any, body: Body) -> str:
     """Returns what went wrong, if anything."""
     mesh = gmsh.model.mesh
     for algorithm in _SURFACE_ALGORITHMS:
         gmsh.option.setNumber("Mesh.Algorithm", algorithm)
         mesh.clear()
         gmsh.option.setNumber("General.AbortOnError", 1)  # after an exception Gmsh would not mesh again
-        mesh.generate(3)
+        mesh.generate(body.dimension)
         gmsh.option.setNumber("General.AbortOnError", 2)
         fault = gmsh.logger.getLastError()
-        if not fault and all(len(mesh.getElementsByType(4, tag)[0]) for _, tag in gmsh.model.getEntities(3)):
+        pieces = gmsh.model.getEntities(body.dimension)
+        if not fault and all(len(mesh.getElementsByType(body.linear_type, tag)[0]) for _, tag in pieces):
             mesh.setOrder(2)
-            if _untangle(mesh):
+            if body is _SECTION:
+                _flatten(mesh)
+            if _untangle(mesh, body):
                 return ""
-    return fault or "a solid is left empty, or a cell flat"
+    return fault or f"a {body.piece} is left empty, or a cell flat"
 
 
-def _untangle(mesh: Any) -> bool:
+def _flatten(mesh: Any) -> None:
+    """A face's edges may stray from its plane by the file's tolerance."""
+    level = np.median(mesh.getNodes(returnParametricCoord=False)[1][2::3])
+    mesh.affineTransform([1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, level])
+
+
+def _untangle(mesh: Any, body: Body) -> bool:
     """Halves the bow of the edges of each cell that curving has inverted, or nearly, until there is none.
 
     Unlike Gmsh's optimiser, this fails only on a cell that is flat when straight. Gmsh's bounds on the
     Jacobian hold over the whole cell.
     """
-    cells, nodes = mesh.getElementsByType(_TETRAHEDRON)
+    cells, nodes = mesh.getElementsByType(body.quadratic_type)
     tags, coordinates, _ = mesh.getNodes(returnParametricCoord=False)
     points = np.zeros((int(tags.max()) + 1, 3))
     points[tags] = coordinates.reshape(-1, 3)
-    nodes, suspects = nodes.reshape(-1, 10), np.arange(len(cells))
+    nodes = nodes.reshape(len(cells), -1)
+    middles = nodes[:, body.dimension + 1 :]
+    suspects = np.arange(len(cells))
     for _ in range(60):
         least, most = (mesh.getElementQualities(cells[suspects], name) for name in ("minDetJac", "maxDetJac"))
         bad = suspects[~(least > _LEAST_JACOBIAN * np.abs(most))]
         if not len(bad):
             return True
-        moved = nodes[bad, 4:]
-        points[moved] = (points[moved] + points[nodes[bad][:, _EDGES]].mean(axis=2)) / 2
+        moved = middles[bad]
+        points[moved] = (points[moved] + points[nodes[bad][:, body.edges]].mean(axis=2)) / 2
         for tag in np.unique(moved):
             mesh.setNode(tag, points[tag], [])
-        suspects = np.flatnonzero(np.isin(nodes[:, 4:], moved).any(axis=1))
+        suspects = np.flatnonzero(np.isin(middles, moved).any(axis=1))
     return False
 
 
-def _volume(mesh: Any) -> float:
-    points, weights = mesh.getIntegrationPoints(_TETRAHEDRON, "Gauss3")
-    return float((mesh.getJacobians(_TETRAHEDRON, points)[1].reshape(-1, len(weights)) @ weights).sum())
+def _measure(mesh: Any, body: Body) -> float:
+    points, weights = mesh.getIntegrationPoints(body.quadratic_type, "Gauss3")
+    determinants = mesh.getJacobians(body.quadratic_type, points)[1]
+    return float((determinants.reshape(-1, len(weights)) @ weights).sum())
 
 
 def main(folder: Path, request: str) -> None:

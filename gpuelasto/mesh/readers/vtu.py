@@ -1,4 +1,4 @@
-"""VTK's .vtu files. An integer cell array numbers the regions, and on triangles and quads the surfaces."""
+"""VTK's .vtu files. An integer cell array numbers the regions, and on their faces or edges the surfaces."""
 
 import re
 from pathlib import Path
@@ -7,12 +7,12 @@ import numpy as np
 
 from ...errors import InputError
 from ..cells.contents import Cells, MeshContents, Named
-from .labels import as_faces, note_loose_cells, rows_by_label
-from .vtu_grid import FACE_CORNERS, POINTS, POLYGON, SOLIDS, VOXEL, Grid, read_grid
+from .labels import as_faces, note_loose_cells, refuse_skin, rows_by_label
+from .vtu_grid import FACE_CORNERS, LINES, PIXEL, POINTS, POLYGON, POLYLINE, VOXEL, Grid, read_grid
 
 # The last two are how meshio and Gmsh write physical groups.
 _LABEL_ARRAYS = ("label", "region", "material", "domain", "gmsh:physical", "CellEntityIds")
-_VOXEL_AS_HEXAHEDRON = [0, 1, 3, 2, 4, 5, 7, 6]
+_VOXEL_AS_HEXAHEDRON = [0, 1, 3, 2, 4, 5, 7, 6]  # its first half makes a pixel a quadrilateral
 _LEGACY = b"# vtk DataFile"
 
 
@@ -30,22 +30,18 @@ def read_vtu(path: Path, labels: str | None = None) -> MeshContents:
             )
     grid = read_grid(path)
     sizes = np.diff(grid.offsets)
-    contents = MeshContents(str(path), grid.points, [])
-    is_solid = np.isin(grid.types, list(SOLIDS))
-    if not is_solid.any():
-        raise InputError(
-            f"{path}: the file has no solid cells. Mesh the body's volume, not only its surface."
-        )
-    for size, rows in rows_by_label(np.where(is_solid, sizes, 0)).items():
-        if size:
-            nodes = _nodes(grid, rows, size)
-            if (is_voxel := grid.types[rows] == VOXEL).any():
-                nodes[is_voxel] = nodes[is_voxel][:, _VOXEL_AS_HEXAHEDRON]
-            contents.cells.append(Cells(nodes, rows))
-    solids = np.concatenate([cells.numbers for cells in contents.cells])
-    others = rows_by_label(np.where(is_solid | np.isin(grid.types, POINTS), 0, sizes))
+    contents = MeshContents(
+        str(path),
+        grid.points,
+        _body_cells(grid, sizes),
+        dimension=grid.dimension,
+        point_numbers=np.arange(len(grid.points)),
+    )
+    refuse_skin(contents, "mesh the body's volume, not only its surface")
+    body = np.concatenate([cells.numbers for cells in contents.cells])
+    others = rows_by_label(np.where(grid.is_body | np.isin(grid.types, POINTS), 0, sizes))
     loose = [_nodes(grid, rows, size) for size, rows in others.items() if size]
-    contents.notes += note_loose_cells(len(grid.points), contents.cells, loose)
+    contents.notes += note_loose_cells(contents, loose)
     if grid.piece_count > 1:
         contents.notes.append(
             f"The file's {grid.piece_count} pieces share no points, so they are separate bodies."
@@ -53,8 +49,8 @@ def read_vtu(path: Path, labels: str | None = None) -> MeshContents:
         )
 
     if (numbers := _labels(path, grid.cell_arrays, labels)) is not None:
-        contents.regions = [Named(str(n), rows, n) for n, rows in rows_by_label(numbers[solids]).items()]
-        cells, faces = _faces(grid, sizes)
+        contents.regions = [Named(str(n), rows, n) for n, rows in rows_by_label(numbers[body]).items()]
+        cells, faces = (_faces if grid.dimension == 3 else _edges)(grid, sizes)
         contents.surfaces = [
             Named(str(n), faces[rows], n) for n, rows in rows_by_label(numbers[cells]).items()
         ]
@@ -68,8 +64,21 @@ def read_vtu(path: Path, labels: str | None = None) -> MeshContents:
         if is_flag and name != "vtkGhostType":
             contents.node_sets.append(Named(name, np.flatnonzero(values)))
     for name, values in grid.cell_arrays.items():
-        contents.cell_arrays[name] = values.reshape(len(values), -1)[solids].astype(float)
+        contents.cell_arrays[name] = values.reshape(len(values), -1)[body].astype(float)
     return contents
+
+
+def _body_cells(grid: Grid, sizes: np.ndarray) -> list[Cells]:
+    # The seventh node of a biquadratic triangle lies inside it, and adds nothing to the body's shape.
+    counts = np.where(sizes == 7, 6, sizes)
+    groups = []
+    for count, rows in rows_by_label(np.where(grid.is_body, counts, 0)).items():
+        if count:
+            nodes = _nodes(grid, rows, count)
+            if (is_box := np.isin(grid.types[rows], (VOXEL, PIXEL))).any():
+                nodes[is_box] = nodes[is_box][:, _VOXEL_AS_HEXAHEDRON[:count]]
+            groups.append(Cells(nodes, rows))
+    return groups
 
 
 def _nodes(grid: Grid, cells: np.ndarray, count: int) -> np.ndarray:
@@ -86,6 +95,15 @@ def _faces(grid: Grid, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         )
         faces.append(as_faces(_nodes(grid, cells[-1], count)))
     return np.concatenate(cells), np.concatenate(faces)
+
+
+def _edges(grid: Grid, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that are lines, and their ends. A polyline comes once for each of its segments."""
+    segments = np.where(grid.types == POLYLINE, np.maximum(sizes - 1, 0), np.isin(grid.types, LINES))
+    cells = np.repeat(np.arange(len(sizes)), segments)
+    along = np.arange(len(cells)) - (segments.cumsum() - segments)[cells]
+    starts = grid.offsets[cells] + along
+    return cells, as_faces(grid.connectivity[starts[:, None] + [0, 1]])
 
 
 def _labels(path: Path, arrays: dict[str, np.ndarray], wanted: str | None) -> np.ndarray | None:

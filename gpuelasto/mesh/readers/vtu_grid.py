@@ -14,16 +14,21 @@ from .vtu_layout import DAMAGED, Layout
 # By VTK's type: the counts of nodes. Lagrange cells of these orders have the order of nodes of the others.
 SOLIDS = {10: [4], 24: [10], 71: [4, 10], 11: [8], 12: [8], 25: [20], 29: [27], 72: [8, 27]}
 SOLIDS |= {13: [6], 26: [15], 32: [18], 73: [6, 18]}
-VOXEL, POLYGON = 11, 7
+VOXEL, PIXEL, POLYGON, POLYLINE = 11, 8, 7, 4
+PLANE_CELLS = {5: [3], 22: [6], 34: [7], 69: [3, 6, 7], POLYGON: [3, 4]}
+PLANE_CELLS |= {PIXEL: [4], 9: [4], 23: [8], 28: [9], 70: [4, 9]}
 FACE_CORNERS = dict.fromkeys([5, 22, 34, 69, 76], 3) | dict.fromkeys([8, 9, 23, 28, 30, 70, 77], 4)
 POINTS = (0, 1, 2)
-_LINES_AND_SHEETS = (3, 4, 21, 35, 68, 75, 6, POLYGON, 36)
+LINES = (3, 21, 35, 68, 75)  # whose first two points are their ends
+_OTHER_SHEETS = (6, POLYGON, 36)
 _REFUSED = {
     "a pyramid": (14, 27, 37, 74, 81),
     "a polyhedron": (15, 16, 41, 42),
-    "a Bézier cell": (78, 79, 80),
-    "a cell of mixed order": (31, 33),
-    "a Lagrange cell that is not of first or second order": (71, 72, 73),
+    "a Bézier cell": (76, 77, 78, 79, 80),
+    "a cell of mixed order": (30, 31, 33),
+    "a Lagrange cell that is not of first or second order": (69, 70, 71, 72, 73),
+    "a triangle strip": (6,),
+    "a polygon that is no linear triangle or quadrilateral": (POLYGON, 36),
 }
 
 
@@ -36,14 +41,16 @@ class Grid:
     point_arrays: dict[str, np.ndarray]
     cell_arrays: dict[str, np.ndarray]
     piece_count: int
+    dimension: int  # of the body
+    is_body: np.ndarray  # by cell
 
 
 def read_grid(path: Path) -> Grid:
     layout = Layout(str(path), path.read_bytes())
     if not layout.pieces:
-        raise InputError(f"{path}: the file has no cells. Export the solid mesh again.")
+        raise InputError(f"{path}: the file has no cells. Export the mesh again.")
     types, sizes = (np.concatenate(part) for part in zip(*_types_and_sizes(path, layout), strict=True))
-    _check_types(path, types, sizes)
+    dimension, is_body = _find_body(path, types, sizes)
     grid = _run_vtk(path, layout.document(layout.pieces))
     if grid.GetNumberOfCells() != len(types):
         raise InputError(f"{path}: VTK cannot read the cells. {DAMAGED}")
@@ -57,7 +64,7 @@ def read_grid(path: Path) -> Grid:
     if (wrong := ~np.isfinite(points).all(axis=1)).any():
         raise InputError(f"{path}: point {wrong.argmax()} has a coordinate that is not finite. Correct it.")
     arrays = _arrays(grid.GetPointData()), _arrays(grid.GetCellData())
-    return Grid(points, types, offsets, connectivity, *arrays, len(layout.pieces))
+    return Grid(points, types, offsets, connectivity, *arrays, len(layout.pieces), dimension, is_body)
 
 
 def _types_and_sizes(path: Path, layout: Layout) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -83,19 +90,31 @@ def _types_and_sizes(path: Path, layout: Layout) -> list[tuple[np.ndarray, np.nd
     return pieces
 
 
-def _check_types(path: Path, types: np.ndarray, sizes: np.ndarray) -> None:
-    is_good = np.isin(types, POINTS + _LINES_AND_SHEETS)
-    for kind, counts in SOLIDS.items():
-        is_good |= (types == kind) & np.isin(sizes, counts)
-    for kind, corners in FACE_CORNERS.items():
-        is_good |= (types == kind) & (sizes >= corners)
+def _find_body(path: Path, types: np.ndarray, sizes: np.ndarray) -> tuple[int, np.ndarray]:
+    """Its dimension, and which cells make it. Refuses a cell that is neither of it nor of a lower one."""
+    dimension = 3 if np.isin(types, list(SOLIDS)).any() else 2
+    is_body = np.zeros(len(types), bool)
+    for kind, counts in (SOLIDS if dimension == 3 else PLANE_CELLS).items():
+        is_body |= (types == kind) & np.isin(sizes, counts)
+    is_good = is_body | np.isin(types, (*POINTS, POLYLINE)) | (np.isin(types, LINES) & (sizes >= 2))
+    if dimension == 3:
+        is_good |= np.isin(types, _OTHER_SHEETS)
+        for kind, corners in FACE_CORNERS.items():
+            is_good |= (types == kind) & (sizes >= corners)
     if not is_good.all():
         cell = is_good.argmin()
         what = next((name for name, kinds in _REFUSED.items() if types[cell] in kinds), None)
         raise InputError(
             f"{path}: cell {cell} is {what or f'of VTK type {types[cell]} with {sizes[cell]} points'},"
-            " which is not supported. Use tetrahedra, hexahedra or wedges of first or second order."
+            " which is not supported. Use tetrahedra, hexahedra or wedges, or for a section triangles or"
+            " quadrilaterals, of first or second order."
         )
+    if not is_body.any():
+        raise InputError(
+            f"{path}: the file has no solid cells, and no triangles or quadrilaterals. Mesh the body's"
+            " volume, or the area of its section."
+        )
+    return dimension, is_body
 
 
 def _run_vtk(path: Path, document: bytes) -> Any:
