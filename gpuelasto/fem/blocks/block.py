@@ -143,12 +143,14 @@ class Sweep:
             self._scatters[test, trial] = test.scatter(matrix.pattern, trial)
         self.stages.append(self._scatters[test, trial].add(matrix, pairs, coefficients, open_faces))
 
-    def plan(self) -> Plan:
+    def plan(self, chunks: list[tuple[int, int]] | None = None) -> Plan:
+        """For all of the block's chunks, or for those parts of them: each a first batch and a count."""
+        chunks = self.block.chunks if chunks is None else chunks
         stages = [
             basis.interpolate(field, coefficients, key in self._with_slopes)
             for (basis, key), (field, coefficients) in self._fields.items()
         ] + self.stages
-        return [step for first, count in self.block.chunks for each in stages for step in each(first, count)]
+        return [step for first, count in chunks for each in stages for step in each(first, count)]
 
     def _field(self, basis: Basis, coefficients: Array) -> Array:
         key = basis, id(coefficients)
