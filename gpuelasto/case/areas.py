@@ -18,6 +18,7 @@ _MOST_HALVINGS = 14
 # In a unit cell. They follow the golden ratio, so that no three lie on a line that a user would write.
 _SAMPLES = np.column_stack([(np.arange(13) + 0.49) / 13, (0.041 + np.arange(13) * (5**0.5 - 1) / 2) % 1])
 _QUARTERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
+_HALVES = _QUARTERS[:2]
 
 
 def area_of(mesh: Mesh, faces: Faces) -> float:
@@ -25,11 +26,9 @@ def area_of(mesh: Mesh, faces: Faces) -> float:
     points, weights = gauss_rule(_GAUSS_POINTS)
     area = 0.0
     for start in range(0, len(faces), _CHUNK):
-        chunk = faces[start : start + _CHUNK]
-        slopes = mesh.face_basis(mesh.velocity, chunk, points)[1]
-        tangents = slopes @ mesh.positions[mesh.face_nodes(mesh.velocity, chunk)][:, None]
+        tangents = mesh.face_tangents(faces[start : start + _CHUNK], points)
         densities = np.linalg.norm(np.cross(tangents[:, 0], tangents[:, 1]), axis=-1)
-        area += float(densities.sum(axis=0) @ np.outer(weights, weights).ravel())
+        area += float(densities.sum(axis=0) @ mesh.face_weights(weights))
     return area
 
 
@@ -49,7 +48,7 @@ class Cut:
 
 
 def measure_cut(mesh: Mesh, where: Where, faces: Faces, is_selected: np.ndarray) -> Cut | None:
-    """Faces are quartered wherever the condition's edge may pass."""
+    """Faces are quartered, and a section's edges halved, wherever the condition's edge may pass."""
     points = mesh.face_points(faces, _SCREEN)
     is_suspect = np.empty_like(is_selected)
     for selected in (True, False):
@@ -58,24 +57,30 @@ def measure_cut(mesh: Mesh, where: Where, faces: Faces, is_selected: np.ndarray)
         return None
     faces = faces[is_suspect]
     maps, is_selected = _FaceMaps(mesh, faces), is_selected[is_suspect]
-    face, corner = np.arange(len(is_selected)), np.zeros((len(is_selected), 2))
+    # On an edge the second coordinate means nothing, and stays in the middle.
+    parts, samples, origin = (_HALVES, _SAMPLES * [1, 0], 0.5) if mesh.section else (_QUARTERS, _SAMPLES, 0.0)
+    face = np.arange(len(is_selected))
+    corner = np.tile([0.0, origin], (len(face), 1))
     depth = 0.0
     found = []  # The face, the place and the area vector of each sample that differs from its face.
     for halvings in range(1, _MOST_HALVINGS + 1):
         width = 0.5**halvings
-        face, corner = np.repeat(face, 4), (corner[:, None] + width * _QUARTERS).reshape(-1, 2)
-        local, taken = corner[:, None] + width * _SAMPLES, is_selected[face]
+        share = float(len(parts)) ** -halvings  # of a face, in each cell
+        face = np.repeat(face, len(parts))
+        corner = (corner[:, None] + width * parts).reshape(-1, 2)
+        local = corner[:, None] + width * samples
+        taken = is_selected[face]
         points = maps.at(face, local)
         may_hold, may_fail = where.may_be(True, points), where.may_be(False, points)
         is_open = may_hold & may_fail
-        if halvings == _MOST_HALVINGS or 4 * is_open.sum() > _MOST_CELLS:
+        if halvings == _MOST_HALVINGS or len(parts) * is_open.sum() > _MOST_CELLS:
             is_open[:] = False
 
         for selected, may_differ in ((True, may_fail), (False, may_hold)):
             cells = np.flatnonzero(~is_open & may_differ & (taken == selected))
             differs = where.holds(points[cells], lenient=selected) != selected
             cells, differs = cells[differs.any(axis=1)], differs[differs.any(axis=1)]
-            vectors = maps.area_vectors(face[cells], local[cells])[differs] * width**2 / len(_SAMPLES)
+            vectors = maps.area_vectors(face[cells], local[cells])[differs] * share / len(samples)
             found.append((np.repeat(face[cells], differs.sum(axis=1)), points[cells][differs], vectors))
             depth = (0.5 - np.abs(local[cells][differs] - 0.5)).min(axis=1).max(initial=depth)
 
@@ -107,8 +112,10 @@ class _FaceMaps:
     def __init__(self, mesh: Mesh, faces: Faces) -> None:
         nodes = chebyshev.chebpts1(_DEGREE + 1)
         fit = np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE))
-        points = mesh.face_points(faces, (nodes + 1) / 2).reshape(len(faces), len(nodes), len(nodes), 3)
-        self._series = np.einsum("aj,bi,fjix->fabx", fit, fit, points, optimize=True)
+        points = mesh.face_points(faces, (nodes + 1) / 2).reshape(len(faces), -1, len(nodes), 3)
+        across = np.ones((1, 1)) if mesh.section else fit
+        self._series = np.einsum("aj,bi,fjix->fabx", across, fit, points, optimize=True)
+        self._section = mesh.section
 
     def at(self, face: np.ndarray, local: np.ndarray) -> np.ndarray:
         return self._sum(self._series, face, local)
@@ -119,6 +126,8 @@ class _FaceMaps:
         first, second = (
             self._sum(chebyshev.chebder(self._series[used], scl=2, axis=axis), face, local) for axis in (1, 2)
         )
+        if self._section:
+            first = self._section.sweep(self.at(used[face], local))
         return np.cross(first, second)
 
     @staticmethod

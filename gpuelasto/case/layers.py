@@ -28,11 +28,18 @@ def is_rim_of_layer(mesh: Mesh, faces: Faces, area: float, cut: Cut) -> np.ndarr
     normals = face_normals(mesh, faces[is_near], _GRID)[face, sample]
 
     body_depths = np.abs(normals) @ np.ptp(mesh.positions, axis=0)
-    room = _ROOM * np.minimum(np.sqrt(area), body_depths) + bulges[face]
+    room = _ROOM * np.minimum(_width(mesh, faces, area), body_depths) + bulges[face]
     depths = np.abs(((cut.points - samples[face, sample]) * normals).sum(axis=1))
     spacings = np.linalg.norm(np.ptp(samples, axis=1), axis=1)[face] / (len(_GRID) - 1)
     is_round_an_edge = np.abs((cut.normals * normals).sum(axis=1)) < np.cos(np.radians(SHARP_EDGE))
     return is_round_an_edge & (depths <= room) & (distances <= room + spacings)
+
+
+def _width(mesh: Mesh, faces: Faces, area: float) -> float:
+    """Of the surface. In a section, that is the length of its edges."""
+    if not mesh.section:
+        return float(np.sqrt(area))
+    return float(np.linalg.norm(mesh.face_tangents(faces, [0.5])[:, 0], axis=-1).sum())
 
 
 def _bulges(mesh: Mesh, faces: Faces) -> np.ndarray:

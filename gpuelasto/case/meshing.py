@@ -6,8 +6,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from ..errors import InputError
-from ..mesh import Mesh, MeshCount, NotInMesh, cells, splines
+from ..mesh import Mesh, MeshCount, NotInMesh, Section, cells, splines
+from ..mesh.cells.build import require_countable
 from ..mesh.cells.jagged import stabilised
+from ..mesh.cells.rectangle import count_rectangle, rectangle
 from ..mesh.readers import read_body
 from ..mesh.readers.cells import holds_cells, read_cells
 from ..mesh.splines import Body
@@ -26,6 +28,8 @@ def mesh_of(case: Case, admit: Admit, former: Collection[FormerDefault] = ()) ->
 
     Binding refuses a region that does not exist, or that has no material or two.
     """
+    if case.geometry.rectangle:
+        return _cell_mesh(for_cells(case), admit, former)
     files = case.geometry.files or ()
     of_cells = [path for path in files if holds_cells(path)]
     others = [path for path in files if path not in of_cells]
@@ -45,15 +49,7 @@ def mesh_of(case: Case, admit: Admit, former: Collection[FormerDefault] = ()) ->
 
 def _cell_mesh(case: Case, admit: Admit, former: Collection[FormerDefault]) -> tuple[Case, Mesh]:
     case = with_defaults(case, 1)
-    geometry, options, scale = case.geometry, case.mesh, case.geometry.scale or 1.0
-    assert geometry.files and options.quadrature and isinstance(options.subdivisions, int)
-    with _naming(case, "geometry.files: "):
-        contents = [read_cells(path, geometry.labels, options.size, scale) for path in geometry.files]
-        body = cells.CellBody(contents, scale, options.quadrature)
-    if admit is not None:
-        admit(body.count(options.subdivisions))
-    with _naming(case):
-        mesh = cells.build_mesh(body, options.subdivisions)
+    mesh = _rectangle_mesh(case, admit) if case.geometry.rectangle else _mesh_of_files(case, admit)
     region_material = np.zeros(mesh.region_count, int)
     try:
         for index, material in enumerate(case.material):
@@ -61,8 +57,40 @@ def _cell_mesh(case: Case, admit: Admit, former: Collection[FormerDefault]) -> t
     except NotInMesh:
         return case, mesh
     named = [name for material in case.material for name in material.regions or ()]
-    mesh = cells.with_materials(mesh, region_material, named, options.pressure == PER_MATERIAL)
+    mesh = cells.with_materials(mesh, region_material, named, case.mesh.pressure == PER_MATERIAL)
     return case, mesh if FREE_JAGGED_PRESSURE in former else stabilised(mesh, contrasts_of(case.material))
+
+
+def _mesh_of_files(case: Case, admit: Admit) -> cells.CellMesh:
+    geometry = case.geometry
+    options = case.mesh
+    scale = geometry.scale or 1.0
+    assert geometry.files and options.quadrature and isinstance(options.subdivisions, int)
+    with _naming(case, "geometry.files: "):
+        contents = [read_cells(path, geometry.labels, options.size, scale) for path in geometry.files]
+        body = cells.CellBody(contents, scale, options.quadrature, _section(geometry))
+    if admit is not None:
+        admit(body.count(options.subdivisions))
+    with _naming(case):
+        return cells.build_mesh(body, options.subdivisions)
+
+
+def _rectangle_mesh(case: Case, admit: Admit) -> cells.CellMesh:
+    geometry = case.geometry
+    assert geometry.rectangle and case.mesh.quadrature
+    columns, rows = np.broadcast_to(case.mesh.subdivisions, 2).tolist()
+    count = count_rectangle(columns, rows)
+    if admit is not None:
+        admit(count)
+    with _naming(case):
+        require_countable(count)
+        contents = rectangle(*geometry.rectangle, columns, rows)
+        body = cells.CellBody([contents], geometry.scale or 1.0, case.mesh.quadrature, _section(geometry))
+        return cells.build_mesh(body)
+
+
+def _section(geometry: Geometry) -> Section | None:
+    return Section(geometry.section, geometry.thickness or 1.0, geometry.twist) if geometry.section else None
 
 
 def _spline_mesh(case: Case, body: Body, admit: Admit) -> tuple[Case, Mesh]:

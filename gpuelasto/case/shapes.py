@@ -13,9 +13,11 @@ MAX_PRESSURE_DEGREE = 4
 MAX_VELOCITY_DEGREE = 6
 MAX_QUADRATURE = 9
 PER_MATERIAL, CONTINUOUS = "per-material", "continuous"
+PLANE_STRAIN, AXISYMMETRIC = "plane-strain", "axisymmetric"  # as in mesh/section.py, which loads SciPy
 
 Corner = tuple[float, float, float]
-Parts = tuple[int, int, int]
+PlaneCorner = tuple[float, float]
+Parts = tuple[int, ...]  # along a patch's three directions, or a rectangle's two
 
 
 class Cylinder(Table):
@@ -70,11 +72,14 @@ def _propeller(value: object) -> bool | str | None:
 
 
 class Geometry(Table):
-    """The body: a box, files of NURBS or of cells, or a generated shape."""
+    """The body: a box, files of NURBS or of cells, or a generated shape. It is a solid or a section."""
 
     _place = "geometry"
 
     box: Annotated[tuple[Corner, Corner], BeforeValidator(several(several(number, 3), 2))] | None = None
+    rectangle: (
+        Annotated[tuple[PlaneCorner, PlaneCorner], BeforeValidator(several(several(number, 2), 2))] | None
+    ) = None
     files: Annotated[tuple[Path, ...], BeforeValidator(several(path))] | None = None
     cylinder: Cylinder | None = None
     tube: Tube | None = None
@@ -83,17 +88,44 @@ class Geometry(Table):
     propeller: Annotated[bool | str | None, BeforeValidator(_propeller)] = None
     scale: Positive | None = None
     labels: StrictStr | None = None
+    section: Annotated[str, BeforeValidator(option(PLANE_STRAIN, AXISYMMETRIC))] | None = None
+    thickness: Positive | None = None
+    twist: StrictBool = False
 
     def _check(self) -> None:
-        self._exactly_one("box", "files", "cylinder", "tube", "sphere", "ventricle", "propeller")
-        if self.box:
-            for axis, low, high in zip("XYZ", *self.box, strict=True):
+        shape = self._exactly_one(
+            "box", "files", "cylinder", "tube", "sphere", "ventricle", "propeller", "rectangle"
+        )
+        if corners := self.box or self.rectangle:
+            for axis, low, high in zip("XYZ", *corners, strict=False):
                 if low >= high:
                     raise Mistake(
                         f"is {'flat' if low == high else 'inside out'}: {axis} is {low:g} to {high:g}. "
                         "Give the lower corner, then the upper one.",
-                        "box",
+                        shape,
                     )
+        self._check_section(shape)
+
+    def _check_section(self, shape: str) -> None:
+        if not self.section:
+            for key in ("rectangle", "thickness", "twist"):
+                if getattr(self, key):
+                    kinds = f'"{PLANE_STRAIN}"' + f' or "{AXISYMMETRIC}"' * (key != "thickness")
+                    raise Mistake(f"is for a section. Add section = {kinds}, or remove the key.", key)
+        elif shape not in ("rectangle", "files"):
+            reason = (
+                f"is for a plane body, and a {shape} is a solid. Give a rectangle, or files of plane cells."
+            )
+            raise Mistake(reason, "section")
+        elif self.section == AXISYMMETRIC and self.thickness:
+            reason = "is for plane strain. An axisymmetric section stands for the whole ring. Remove the key."
+            raise Mistake(reason, "thickness")
+        elif self.section == AXISYMMETRIC and self.rectangle and self.rectangle[0][0] < 0:
+            raise Mistake(
+                f"has a negative radius, X = {self.rectangle[0][0]:g}. In an axisymmetric section the axis "
+                "is Y, and X is the radius. Give only the half with X ≥ 0.",
+                "rectangle",
+            )
 
 
 def _subdivisions(value: Any) -> Any:
@@ -101,7 +133,9 @@ def _subdivisions(value: Any) -> Any:
     if not isinstance(value, list):
         return parts(value)
     three = several(parts, 3)
-    return several(three)(value) if any(isinstance(item, list) for item in value) else three(value)
+    if any(isinstance(item, list) for item in value):
+        return several(three)(value)
+    return several(parts)(value) if len(value) == 2 else three(value)
 
 
 class MeshOptions(Table):

@@ -9,7 +9,7 @@ from ..expressions.messages import shown
 from ..mesh import Faces, Mesh, NotInMesh
 from .areas import area_of, measure_cut
 from .case import Case
-from .conditions import OnSurface
+from .conditions import Constraint, OnSurface
 from .layers import is_rim_of_layer
 from .where import Condition, Where
 
@@ -23,6 +23,16 @@ _SLIVER = 1e-3  # Of the area selected: less, along the edges of faces, is taken
 
 def select_faces(case: Case, mesh: Mesh, key: str, surface: OnSurface) -> tuple[Faces, list[str]]:
     """The faces, of which there is at least one, and warnings if they are not quite the surface meant."""
+    faces, warnings = _faces_meant(case, mesh, key, surface)
+    if isinstance(surface, Constraint):
+        return faces, warnings
+    has_area = ~np.isin(faces.numbers, mesh.axis_faces.numbers)
+    if not has_area.any():
+        raise case.error(key, "its surface lies on the axis, where a ring has no area. Choose another.")
+    return faces[has_area], warnings
+
+
+def _faces_meant(case: Case, mesh: Mesh, key: str, surface: OnSurface) -> tuple[Faces, list[str]]:
     if surface.where is not None:
         return _faces_where(case, mesh, f"{key}.where", surface.where)
     if surface.faces is not None:
@@ -40,8 +50,9 @@ def select_faces(case: Case, mesh: Mesh, key: str, surface: OnSurface) -> tuple[
 
 def require_outside(case: Case, mesh: Mesh, key: str, surface: OnSurface) -> None:
     """For a key that needs the outward normal."""
+    outer = np.append(mesh.boundary.numbers, mesh.axis_faces.numbers)
     for name in surface._boundaries.values():
-        if not np.isin(mesh.select_boundary(name).numbers, mesh.boundary.numbers).all():
+        if not np.isin(mesh.select_boundary(name).numbers, outer).all():
             raise case.error(
                 key,
                 f"needs an outward normal, but the surface {name!r} has faces inside the body. Choose "
@@ -59,21 +70,17 @@ def selecting(case: Case, key: str) -> Iterator[None]:
 
 
 def _faces_where(case: Case, mesh: Mesh, key: str, text: str) -> tuple[Faces, list[str]]:
-    """The condition must hold inside a face, and may just fail on its edges.
-
-    So X > 0 takes the faces that end at X = 0, but not those that lie in that plane.
-    """
     condition = Condition.parse(text, case._scope.names)
+    if mesh.section and condition.formula.variables & {"X", "Y", "Z"} == {"Z"}:
+        raise case.error(key, f"{shown(text)} tests only Z, which is 0 all over a section. Use X and Y.")
     where = Where(mesh, condition)
-    is_selected = np.ones(len(mesh.boundary), bool)
-    for local, lenient in ((_INSIDE, False), (_TO_THE_EDGES, True)):
-        points = mesh.face_points(mesh.boundary[is_selected], local)
-        is_selected[is_selected.copy()] = where.holds(points, lenient).all(axis=1)
+    is_selected = _holds_on(mesh, where, mesh.boundary)
     is_facet = _are_facets(mesh, condition, ~is_selected)
     # A second-order face has the middles of its edges on the curved surface too, which leaves no doubt.
     is_curved = is_facet.copy()
     if is_facet.any():
-        on_edges = np.delete(mesh.face_points(mesh.boundary[is_facet], (0, 0.5, 1)), 4, axis=1)
+        nodes = mesh.face_points(mesh.boundary[is_facet], (0, 0.5, 1))
+        on_edges = nodes if mesh.section else np.delete(nodes, 4, axis=1)
         is_curved[is_facet] = where.holds(on_edges, lenient=False).all(axis=1)
     is_selected |= is_curved
     missed = np.count_nonzero(is_facet & ~is_curved)
@@ -82,6 +89,9 @@ def _faces_where(case: Case, mesh: Mesh, key: str, text: str) -> tuple[Faces, li
         "curved surface. Use boundary, or an inequality with some room."
     )
     if not is_selected.any():
+        # The axis is inside the ring, so a condition takes it only if it can mean nothing else.
+        if (is_on_axis := _holds_on(mesh, where, mesh.axis_faces)).any() and not missed:
+            return mesh.axis_faces[is_on_axis], []
         mend = facets if missed else f"{mesh.describe_extent()} Change the condition, or refine the mesh."
         raise case.error(
             key, f"{shown(text)} selects nothing: it holds on no whole boundary face of an element. {mend}"
@@ -110,6 +120,19 @@ def _faces_where(case: Case, mesh: Mesh, key: str, text: str) -> tuple[Faces, li
         f"{area + left_out - cut.taken_in:.{digits}g}. Move its edge onto a line of the mesh, or change "
         "mesh.subdivisions so that one lies there; along a curved edge, refine the mesh."
     ]
+
+
+def _holds_on(mesh: Mesh, where: Where, faces: Faces) -> np.ndarray:
+    """The condition must hold inside a face, and may just fail on its edges.
+
+    So X > 0 takes the faces that end at X = 0, but not those that lie in that plane.
+    """
+    holds = np.ones(len(faces), bool)
+    for local, lenient in ((_INSIDE, False), (_TO_THE_EDGES, True)):
+        if holds.any():
+            points = mesh.face_points(faces[holds], local)
+            holds[holds.copy()] = where.holds(points, lenient).all(axis=1)
+    return holds
 
 
 def _are_facets(mesh: Mesh, condition: Condition, is_candidate: np.ndarray) -> np.ndarray:

@@ -46,7 +46,8 @@ def creases_of(mesh: Mesh, faces: Faces) -> Creases:
 
 def face_normals(mesh: Mesh, faces: Faces, local: ArrayLike) -> np.ndarray:
     """(face, point, 3) of unit length, at the places of `mesh.face_points`."""
-    slopes = mesh.face_basis(mesh.velocity, faces, local)[1]
-    tangents = slopes @ mesh.positions[mesh.face_nodes(mesh.velocity, faces)][:, None]
+    tangents = mesh.face_tangents(faces, local)
+    if mesh.section:
+        tangents[:, 1] = [0, 0, 1]  # On the axis there is no area, but still a normal.
     normals = np.cross(tangents[:, 0], tangents[:, 1])
     return normals / np.linalg.norm(normals, axis=-1, keepdims=True)

@@ -88,7 +88,7 @@ class MeshCount(NamedTuple):
 
 class ElementSizes(NamedTuple):
     volume: np.ndarray
-    inverse_square_width: np.ndarray  # summed over the element's three directions
+    inverse_square_width: np.ndarray  # summed over the element's directions
     surface_area: float  # of the body, roughly
 
 
@@ -160,6 +160,11 @@ class Mesh(ABC):
         if self.section and self.section.is_axisymmetric:
             return np.flatnonzero(self.positions[:, 0] == 0)
         return np.zeros(0, np.int64)
+
+    @property
+    def axis_faces(self) -> Faces:
+        """The edges on the axis of an axisymmetric section. They have no area."""
+        return Faces.numbered(np.zeros(0, np.int64))
 
     def volume(self) -> float:
         return sum(self.region_volumes().tolist())

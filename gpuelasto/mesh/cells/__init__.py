@@ -1,4 +1,4 @@
-"""Unstructured meshes of tetrahedra, hexahedra and wedges."""
+"""Unstructured meshes of tetrahedra, hexahedra and wedges, or of triangles and quadrilaterals."""
 
 from .body import CellBody
 from .build import build_mesh, with_materials

@@ -6,26 +6,37 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ..mesh import Name, PressureJumps
+from ..mesh import MeshCount, Name, PressureJumps
 from ..shapes import MOST_SIDES
 from .body import CellBody
 from .files import describe_point
 from .jacobians import signed_volumes
 from .mesh import CellMesh
 from .numbering import along_curve, by_material, first_places, inverse, number_rows
+from .plane import put_on_axis
 from .subdivision import subdivide
+
+
+def require_countable(count: MeshCount) -> None:
+    if max(count) > np.iinfo(np.int32).max:
+        raise InputError("The mesh would have more than 2^31 nodes. Lower mesh.subdivisions.")
 
 
 def build_mesh(body: CellBody, subdivisions: int = 1) -> CellMesh:
     """With one material. Elements follow a space-filling curve, and nodes follow the elements."""
-    if max(body.count(subdivisions)) > np.iinfo(np.int32).max:
-        raise InputError("The mesh would have more than 2^31 nodes. Lower mesh.subdivisions.")
+    require_countable(body.count(subdivisions))
     space, positions, child_sides = subdivide(body.space, body.positions, subdivisions)
+    if subdivisions > 1 and body.section and body.section.is_axisymmetric:
+        put_on_axis(positions, space.table, 1e-14 * positions[:, 0].max())
 
     def refuse(element: int, fault: str) -> InputError:
-        return body.files.error(element // subdivisions**3, f"has a part, once subdivided, that {fault}")
+        return body.files.error(
+            element // subdivisions**space.dimension, f"has a part, once subdivided, that {fault}"
+        )
 
-    volumes = body.volumes if subdivisions == 1 else signed_volumes(space, positions, body.quadrature, refuse)
+    volumes = body.volumes
+    if subdivisions > 1:
+        volumes = signed_volumes(space, positions, body.quadrature, body.section, refuse)
     if volumes.min() < 0:
         raise refuse(int(volumes.argmin()), "is inverted. Move its nodes, or mesh the part again.")
 

@@ -46,6 +46,6 @@ class MeshContents:
     cell_arrays: dict[str, np.ndarray] = field(default_factory=dict)  # (cell, component), NaN where not given
     notes: list[str] = field(default_factory=list)  # what was left out
     dimension: int = 3  # 2 for triangles and quadrilaterals
-    point_numbers: np.ndarray | None = None  # as the file counts them
+    point_numbers: np.ndarray | None = None  # as the file counts them; None if no file holds the mesh
     section_hint: str | None = None  # the kind of section that the file's element types stand for
     twist_hint: bool = False  # whether those types have twist

@@ -1,4 +1,7 @@
-"""A space's functions on faces. A triangle is the unit square with its top edge collapsed (Duffy)."""
+"""A space's functions on faces. A triangle is the unit square with its top edge collapsed (Duffy).
+
+A section's faces are edges, with one coordinate.
+"""
 
 from functools import cache
 
@@ -6,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..mesh import Faces
-from ..shapes import HEXAHEDRON, MOST_SIDES, TETRAHEDRON, WEDGE, Shape
+from ..shapes import HEXAHEDRON, MOST_SIDES, QUADRILATERAL, TETRAHEDRON, WEDGE, Shape
 from .space import CellSpace, filled, padded
 
 
 @cache
 def _side_tables(shapes: tuple[Shape, ...], degree: int) -> tuple[np.ndarray, np.ndarray]:
     """The places (shape, side, function) among an element's nodes, and which sides are triangles."""
-    width = 6 if degree == 2 and shapes == (TETRAHEDRON,) else (degree + 1) ** 2
+    width = 6 if degree == 2 and shapes == (TETRAHEDRON,) else (degree + 1) ** (shapes[0].dimension - 1)
     places = np.zeros((len(shapes), MOST_SIDES, width), int)
     is_triangle = np.zeros(places.shape[:2], bool)
     for index, shape in enumerate(shapes):
@@ -42,6 +45,10 @@ def face_points(space: CellSpace, positions: np.ndarray, faces: Faces, local: Ar
 
 def _tabulate(space: CellSpace, faces: Faces, local: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """(kind of face, value and two slopes, point, function), and each face's kind."""
+    if space.dimension == 2:
+        edge = QUADRILATERAL.tabulate(space.degree, np.outer(np.asarray(local, float), [1, 0, 0]))
+        # The slope along w, which is 0, stands for the second.
+        return edge[None, [0, 1, 3], :, : space.degree + 1], np.zeros(len(faces), int)
     places, is_triangle = _side_tables(space.shapes, space.degree)
     s, t = (grid.ravel() for grid in np.meshgrid(*[np.asarray(local, float)] * 2))
     width, zero = places.shape[-1], np.zeros_like(s)

@@ -8,13 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from .contents import CORNERS, Cells, MeshContents, Named
+from .contents import CORNERS, PLANE_CORNERS, Cells, MeshContents, Named
 
 
 class Files:
     """The files' contents, one after the other and unglued. Sets with the same name become one."""
 
     def __init__(self, files: Sequence[MeshContents], scale: float = 1.0) -> None:
+        self.dimension = files[0].dimension
+        self.corner_counts = CORNERS if self.dimension == 3 else PLANE_CORNERS  # by the count of nodes
         self.cells: list[Cells] = []
         self.regions: list[Named] = []
         self.surfaces: list[Named] = []
@@ -39,6 +41,9 @@ class Files:
         self.points = scale * np.vstack([file.points for file in files], dtype=float)
         self.notes = [note for file in files for note in file.notes]
         self.starts = np.cumsum([0, *(len(group.nodes) for group in self.cells)])
+        point_numbers, cell_numbers = zip(*map(_own_numbers, files), strict=True)
+        self.point_numbers = np.concatenate(point_numbers, dtype=np.int64)
+        self.cell_numbers = np.concatenate(cell_numbers, dtype=np.int64)
 
     def name(self, cell: int, with_file: bool = False) -> str:
         group, row = self._find(cell)
@@ -48,7 +53,7 @@ class Files:
     def describe(self, cell: int) -> str:
         group, row = self._find(cell)
         nodes = self.cells[group].nodes[row]
-        centre = self.points[nodes[: CORNERS[len(nodes)]]].mean(axis=0)
+        centre = self.points[nodes[: self.corner_counts[len(nodes)]]].mean(axis=0)
         return f"{self.name(cell)}, near {describe_point(centre)},"
 
     def source(self, cell: int) -> str:
@@ -64,6 +69,14 @@ class Files:
 
 def describe_point(point: np.ndarray) -> str:
     return "({:.6g}, {:.6g}, {:.6g})".format(*point + 0.0)
+
+
+def _own_numbers(file: MeshContents) -> tuple[np.ndarray, np.ndarray]:
+    """Of its points and of its cells. They are -1 if the mesh was generated."""
+    cell_numbers = np.concatenate([group.numbers for group in file.cells if len(group.nodes)])
+    if file.point_numbers is None:
+        return np.full(len(file.points), -1), np.full(len(cell_numbers), -1)
+    return file.point_numbers, cell_numbers
 
 
 def _shifted(sets: list[Named], offset: int) -> list[Named]:

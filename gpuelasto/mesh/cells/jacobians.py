@@ -4,26 +4,30 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..section import Section
 from ..shapes import TETRAHEDRON, Shape
 from .files import Files
 from .space import CellSpace, Group
 
 _CHUNK = 2048
-_FLAT = 1e-12  # of the cube of a cell's extent
+_FLAT = 1e-12  # of the cube of a cell's extent, or of a plane cell's square
 _MEND = "Move its nodes, or mesh the part again."
 
 
 def jacobians(
     space: CellSpace, positions: np.ndarray, points_of: Callable[[Shape], np.ndarray]
 ) -> Iterator[tuple[Group, np.ndarray]]:
-    """dX_i/dξ_j as (i, j, element, point), for a few elements at a time."""
+    """dX_i/dξ_j as (i, j, element, point), for a few elements at a time. A plane cell is 1 thick."""
     slopes = {
         shape: shape.tabulate(2, points_of(shape))[1:].transpose(0, 2, 1).copy() for shape in space.shapes
     }
     coordinates = positions.T.copy()
     for group in space.groups(_CHUNK):
         places = coordinates[:, group.nodes]
-        yield group, (places - places[:, :, :1])[:, None] @ slopes[group.shape]
+        jacobian = (places - places[:, :, :1])[:, None] @ slopes[group.shape]
+        if space.dimension == 2:
+            jacobian[2, 2] = 1
+        yield group, jacobian
 
 
 def determinant(matrix: np.ndarray) -> np.ndarray:
@@ -32,18 +36,27 @@ def determinant(matrix: np.ndarray) -> np.ndarray:
 
 
 def signed_volumes(
-    space: CellSpace, positions: np.ndarray, quadrature: int, refuse: Callable[[int, str], Exception]
+    space: CellSpace,
+    positions: np.ndarray,
+    quadrature: int,
+    section: Section | None,
+    refuse: Callable[[int, str], Exception],
 ) -> np.ndarray:
     """Negative for a left-handed cell. One that has no single handedness is refused."""
     volumes, rules = np.empty(len(space.table)), {shape: shape.rule(quadrature) for shape in space.shapes}
-    for (shape, elements, _), jacobian in jacobians(space, positions, lambda shape: rules[shape].points):
+    for (shape, elements, nodes), jacobian in jacobians(space, positions, lambda shape: rules[shape].points):
         values = determinant(jacobian)
-        least = _FLAT * np.abs(jacobian[..., 0]).max(axis=(0, 1)) ** 3
+        least = _FLAT * np.abs(jacobian[:, : shape.dimension, :, 0]).max(axis=(0, 1)) ** shape.dimension
         is_right, is_left = values.max(axis=1) > least, values.min(axis=1) < -least
         if (is_bad := is_right & is_left).any():
             raise refuse(elements[is_bad][0], f"is inverted in part: its Jacobian changes sign. {_MEND}")
         if (is_bad := ~(np.abs(values).min(axis=1) > least)).any():
             raise refuse(elements[is_bad][0], f"is flat: it has no volume. {_MEND}")
+        if section:
+            lengths = section.sweep(shape.tabulate(2, rules[shape].points)[0] @ positions[nodes])[..., 2]
+            if (is_bad := lengths.min(axis=1) <= 0).any():
+                raise refuse(elements[is_bad][0], f"bulges across the axis, to a negative radius. {_MEND}")
+            values *= lengths
         volumes[elements] = values @ rules[shape].weights
     return volumes
 

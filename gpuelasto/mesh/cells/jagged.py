@@ -74,7 +74,10 @@ def jagged_vertices(mesh: CellMesh) -> np.ndarray:
     assert mesh.jumps
     faces = mesh.between_materials()
     points = mesh.face_points(faces, [0, 1])
-    normals = np.cross(points[:, 3] - points[:, 0], points[:, 2] - points[:, 1])
+    if mesh.section:
+        normals = np.cross(points[:, 1] - points[:, 0], [0, 0, 1])
+    else:
+        normals = np.cross(points[:, 3] - points[:, 0], points[:, 2] - points[:, 1])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     of_copies = _incidence(mesh.face_nodes(mesh.pressure, faces), mesh.pressure.size)
     is_kinked = np.linalg.norm(of_copies.T @ normals, axis=1) < _FLAT * of_copies.sum(axis=0)

@@ -1,4 +1,4 @@
-"""Tetrahedra, wedges and hexahedra as a `Mesh`. Its regions are the atoms of the file's sets."""
+"""Solid or plane cells as a `Mesh`. Its regions are the atoms of the file's sets."""
 
 import hashlib
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from .numbering import first_places, inverse
 from .partition import CellPart, partition
 from .sides import Sides
 from .space import CellSpace, as_cells, padded
-from .subdivision import child_nodes
+from .subdivision import child_nodes, child_places
 
 _POINTS = 30_000
 _SINGLE_PRECISION = 2e-7
@@ -50,7 +50,13 @@ class CellMesh(Mesh):
     is_faceted = is_nodal = True
 
     def __post_init__(self) -> None:
-        self.boundary, self.warnings = self._faces_of(self.body.boundary), self.body.warnings
+        self.section = self.body.section
+        self.boundary = self._faces_of(self.body.boundary)
+        self.warnings = self.body.warnings
+
+    @cached_property
+    def axis_faces(self) -> Faces:
+        return self._faces_of(self.body.axis)
 
     def _faces_of(self, sides: np.ndarray) -> Faces:
         """Of the elements, on these sides of the body's cells."""
@@ -107,7 +113,7 @@ class CellMesh(Mesh):
         return f"the {self.region_word if len(regions) == 1 else self.regions_word} {listed}"
 
     def figures(self) -> dict[str, int]:
-        plurals = (shape.name.replace("hedron", "hedra").replace("wedge", "wedges") for shape in self.shapes)
+        plurals = (f"{shape.name}s".replace("hedrons", "hedra") for shape in self.shapes)
         return dict(zip(plurals, np.bincount(self.element_shape).tolist(), strict=True))
 
     def identity(self) -> dict[str, np.ndarray]:
@@ -119,6 +125,8 @@ class CellMesh(Mesh):
         for each in (*sets.regions, *sets.surfaces, *sets.node_sets):
             digest.update(repr((each.name, each.number)).encode() + each.members.astype("<i8").tobytes())
         digest.update(self.body.directions.digest())
+        if section := self.section:
+            digest.update(repr((section.kind, float(section.thickness), section.has_twist)).encode())
         return {"cells": np.frombuffer(digest.digest(), np.uint8).astype(np.int64)}
 
     def select_regions(self, names: Sequence[Name]) -> tuple[int, ...]:
@@ -142,7 +150,8 @@ class CellMesh(Mesh):
 
     def skin(self, regions: Sequence[int]) -> Faces:
         is_inside = np.isin(self.body.sets.cell_atom, regions)
-        pairs, outer = self._between_regions, self.body.boundary
+        pairs = self._between_regions
+        outer = np.append(self.body.boundary, self.body.axis)
         is_in = is_inside[pairs // MOST_SIDES]
         return self._faces_of(
             np.append(outer[is_inside[outer // MOST_SIDES]], pairs[is_in & ~is_in[:, ::-1]])
@@ -173,7 +182,7 @@ class CellMesh(Mesh):
 
     @property
     def _subdivisions(self) -> int:
-        return round(np.cbrt(self.children.shape[1]))
+        return round(self.children.shape[1] ** (1 / self.velocity.dimension))
 
     def points_at(self, elements: np.ndarray, rule: Rule) -> np.ndarray:
         values = self.velocity.shape_of(elements[0]).tabulate(2, rule.points)[0]
@@ -259,6 +268,14 @@ class CellMesh(Mesh):
 
     def frame_grid(self) -> tuple[np.ndarray, np.ndarray]:
         return frames.frame_grid(self.velocity, self.region_material[self.element_region])
+
+    def file_numbers(self) -> tuple[np.ndarray, np.ndarray]:
+        node_numbers = np.full(self.velocity.size, -1)
+        for shape, cells, nodes in self.body.space.groups():
+            child, place = child_places(shape, self._subdivisions)
+            own = self.velocity.table[self.children[cells[:, None], child], place]
+            node_numbers[own] = self.body.node_numbers[nodes]
+        return node_numbers, self.body.files.cell_numbers[self.element_cell]
 
     def element_labels(self) -> dict[str, np.ndarray]:
         return {"region": frames.region_labels(self.body.sets, self.material_sets)[self.element_region]}

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..shapes import SHAPES, Shape
-from .contents import CORNERS
+from ..shapes import PLANE_SHAPES, SHAPES, Shape
 from .degenerate import true_shapes
 from .files import Files
 from .numbering import number_lattice
@@ -43,9 +42,10 @@ def quadratic_cells(files: Files) -> tuple[CellSpace, np.ndarray, np.ndarray]:
 
 def _as_given(files: Files) -> Iterator[Group]:
     """With -1 for the nodes that the file leaves out."""
+    shapes = SHAPES if files.dimension == 3 else PLANE_SHAPES
     for start, cells in zip(files.starts, files.cells, strict=False):
         count, width = cells.nodes.shape
-        shape = next(shape for shape in SHAPES if len(shape.corner_places) == CORNERS[width])
+        shape = next(shape for shape in shapes if len(shape.corner_places) == files.corner_counts[width])
         nodes = np.full((count, len(shape.vtk_order)), -1, np.int32)
         nodes[:, shape.vtk_order[:width]] = cells.nodes
         yield Group(shape, start + np.arange(count), nodes)

@@ -34,7 +34,7 @@ class Sets:
         self._is_corner[node_point[sides.keys[sides.keys >= 0]]] = True
         self._is_middle = np.isin(np.arange(len(files.points)), node_point) & ~self._is_corner
         self._face_points = node_point[face_nodes(space, self._boundary)]
-        self.surfaces = _on_sides(files.surfaces, len(files.points), node_point, sides)
+        self.surfaces = _on_sides(files, node_point, sides)
         self.node_sets = files.node_sets
 
     def find_regions(self, name: Name) -> list[Named]:
@@ -53,7 +53,8 @@ class Sets:
         sides = np.concatenate([each.members for each in found])
         if (astray := np.count_nonzero(sides < 0)) or not len(sides):
             which = "lies" if astray == len(sides) else f"has {astray:,} of its {len(sides):,} faces"
-            raise NotInMesh(f"the surface {name!r} {which} on no solid cell. Choose another, or use where.")
+            cell = "solid cell" if self._space.dimension == 3 else "cell's edge"
+            raise NotInMesh(f"the surface {name!r} {which} on no {cell}. Choose another, or use where.")
         return np.unique(sides)
 
     def warning(self, name: Name) -> str | None:
@@ -99,9 +100,10 @@ def _atoms(count: int, sets: Sequence[Named]) -> np.ndarray:
     return np.unique(labels, return_inverse=True)[1].astype(np.int32)
 
 
-def _on_sides(surfaces: list[Named], point_count: int, node_point: np.ndarray, sides: Sides) -> list[Named]:
-    """With -1 for a face that no cell has."""
-    point_node = np.full(point_count + 1, len(node_point))
+def _on_sides(files: Files, node_point: np.ndarray, sides: Sides) -> list[Named]:
+    """The files' surfaces, with -1 for a face that no cell has."""
+    surfaces = files.surfaces
+    point_node = np.full(len(files.points) + 1, len(node_point))
     point_node[node_point] = np.arange(len(node_point))
     point_node[-1] = -1
     faces = np.vstack([np.zeros((0, 4), int), *(each.members.reshape(-1, 4) for each in surfaces)])
@@ -112,7 +114,7 @@ def _on_sides(surfaces: list[Named], point_count: int, node_point: np.ndarray, s
     numbers = np.append(sides.numbers, -1)[find_rows(sides.keys, keys)]
     spans = pairwise(np.cumsum([0, *(len(each.members) for each in surfaces)]))
     return [
-        replace(each, members=numbers[start:end][keys[start:end, 1] >= 0])
+        replace(each, members=numbers[start:end][keys[start:end, -files.dimension] >= 0])
         for each, (start, end) in zip(surfaces, spans, strict=True)
     ]
 

@@ -30,7 +30,7 @@ def element_sizes(
 def mean_diagonals(shape: Shape, degree: int) -> tuple[float, float]:
     rule = shape.rule(degree + 1)
     squares = (shape.tabulate(degree, rule.points) ** 2).mean(axis=2) @ rule.weights / rule.weights.sum()
-    return squares[0], squares[1:].mean()
+    return squares[0], squares[1 : 1 + shape.dimension].mean()
 
 
 def sum_at_nodes(space: CellSpace, by_element: np.ndarray) -> np.ndarray:
@@ -63,4 +63,6 @@ def count_pairs(test: CellSpace, trial: CellSpace) -> int:
 def factorisation_fill(space: CellSpace, boundary: Faces) -> float:
     """From the count of nodes, and the body's thickness in nodes. A fit, good to about 20%."""
     thickness = space.size / len(np.unique(face_nodes(space, boundary)))
+    if space.dimension == 2:
+        return float(space.size * (150 + 130 * np.log2(thickness)))
     return float(330 * space.size**1.167 * thickness**0.72)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..mesh import Space
-from ..shapes import SHAPES, Shape
+from ..shapes import PLANE_SHAPES, SHAPES, Shape
 
 
 class Group(NamedTuple):
@@ -42,7 +42,9 @@ class CellSpace:
     @classmethod
     def of(cls, degree: int, groups: Iterable[Group]) -> "CellSpace":
         groups = [group for group in groups if len(group.elements)]
-        shapes = tuple(shape for shape in SHAPES if any(group.shape is shape for group in groups))
+        shapes = tuple(
+            shape for shape in PLANE_SHAPES + SHAPES if any(group.shape is shape for group in groups)
+        )
         count, width = sum(len(group.elements) for group in groups), len(shapes[-1].nodes(degree))
         element_shape, table = np.empty(count, np.int8), np.empty((count, width), np.int32)
         for shape, elements, nodes in groups:
@@ -56,6 +58,10 @@ class CellSpace:
     @property
     def width(self) -> int:
         return int(self.table.shape[1])
+
+    @property
+    def dimension(self) -> int:
+        return self.shapes[0].dimension
 
     def element_nodes(self, elements: ArrayLike) -> np.ndarray:
         return self.table[np.atleast_1d(np.asarray(elements, np.int64))]

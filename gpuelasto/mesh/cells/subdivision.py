@@ -1,4 +1,4 @@
-"""Cuts each edge into k parts, and so each cell into k³ of its own shape, on the cell's own map.
+"""Cuts each edge into k parts, and so each cell into k³ or k² of its own shape, on the cell's own map.
 
 Simplices are cut by Freudenthal's rule. Their parts fall into at most three shapes whatever k, and every
 triangle is cut in the same way from both sides.
@@ -18,9 +18,9 @@ _POINTS_A_CHUNK = 4096
 def subdivide(
     space: CellSpace, positions: np.ndarray, parts: int
 ) -> tuple[CellSpace, np.ndarray, np.ndarray]:
-    """The finer space, its positions, and the sides (shape, side, parts²) that each side of a cell becomes.
+    """The finer space, its positions, and the sides (shape, side, part) that each side of a cell becomes.
 
-    Cell c has the children from c * parts³. The sides are numbered as if c were 0.
+    Each cell's children follow those of the cell before. The sides are numbered as for the first cell.
     """
     lattices, children, sides = zip(*(_cut(shape, parts) for shape in space.shapes), strict=True)
     if parts == 1:
@@ -34,7 +34,7 @@ def subdivide(
         for start in range(0, len(lattice), _POINTS_A_CHUNK):
             chunk = slice(start, start + _POINTS_A_CHUNK)
             places[table[:, chunk]] = shape.tabulate(2, lattice[chunk])[0] @ coarse
-        elements = (cells[:, None] * parts**3 + np.arange(parts**3)).ravel()
+        elements = (cells[:, None] * len(own) + np.arange(len(own))).ravel()
         groups.append(Group(shape, elements, table[:, own].reshape(len(elements), -1)))
     return CellSpace.of(2, groups), places, np.array(sides)
 
@@ -47,9 +47,17 @@ def child_nodes(shape: Shape, parts: int) -> np.ndarray:
     return lattice[children]
 
 
+def child_places(shape: Shape, parts: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each quadratic node of a cell: a child that has it, and its place among that child's nodes."""
+    points = child_nodes(shape, parts).reshape(-1, 3)
+    found = [np.abs(points - node).sum(axis=1).argmin() for node in shape.nodes(2)]
+    return np.divmod(found, len(found))
+
+
 def _cut(shape: Shape, parts: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The children's nodes in the reference shape, each child's rows of them, and the children's sides."""
-    halves = np.split(np.rint(2 * shape.nodes(2)).astype(int), np.cumsum(shape.simplices)[:-1], axis=1)
+    in_halves = np.rint(2 * shape.nodes(2)[:, : shape.dimension]).astype(int)
+    halves = np.split(in_halves, np.cumsum(shape.simplices)[:-1], axis=1)
     size, stride = 2 * parts + 1, 1
     keys = np.zeros((1, len(halves[0])), int)
     for own in halves:
@@ -61,7 +69,8 @@ def _cut(shape: Shape, parts: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     children = children.reshape(keys.shape)
     lattice = distinct[:, None] // size ** np.arange(3) % size / (2 * parts)
 
-    sides, side_nodes = np.zeros((MOST_SIDES, parts**2), int), shape.side_nodes(2)
+    sides = np.zeros((MOST_SIDES, parts ** (shape.dimension - 1)), int)
+    side_nodes = shape.side_nodes(2)
     for side, is_on in enumerate(np.isclose(shape.barycentric(lattice).T, 0)):
         child, own = np.nonzero(np.column_stack([is_on[children[:, at]].all(axis=1) for at in side_nodes]))
         sides[side] = MOST_SIDES * child + own
