@@ -21,7 +21,7 @@ from ..schema.table import Table, plain
 from ..schema.values import Formula
 from .areas import area_of
 from .case import Case
-from .cavities import Enclosure, enclose
+from .cavities import Enclosure, cuts_a_corner, enclose
 from .coarse_faces import foreseen_warning
 from .conditions import Constraint, Load, OnSurface, Support
 from .faceted_rollers import roller_warning
@@ -43,6 +43,7 @@ from .problem import (
 from .sampling import check_finite, check_non_negative, points_on, times_of
 from .span import Span
 from .surfaces import require_outside, select_faces, selecting
+from .symmetry import Symmetry
 
 _ON_THE_SURFACE = 1e-4  # of the body's size
 _NO_VOLUME = 1e-8  # of a cube with a side of the same area
@@ -64,8 +65,23 @@ def bind(case: Case, mesh: Mesh) -> Problem:
         for stage in case._plans
         if (warning := stiffening_warning(each, stage.scheme.volume_penalty))
     ]
-    warnings = dict.fromkeys((*binder.warnings, *of_materials, *filter(None, of_contacts)))
-    return replace(whole, warnings=tuple(warnings)).in_stage(0)
+    warnings = (*binder.warnings, *of_materials, *filter(None, of_contacts), *_chord_warnings(whole))
+    return replace(whole, warnings=tuple(dict.fromkeys(warnings))).in_stage(0)
+
+
+def _chord_warnings(problem: Problem) -> list[str]:
+    """Of cavities in plane strain that seem to be a sector between two planes of symmetry."""
+    section = problem.mesh.section
+    if not section or section.is_axisymmetric:
+        return []
+    sliding = (each.faces.numbers for each in problem.constraints if not all(each.components[:2]))
+    rollers = Faces.numbered(np.concatenate([np.zeros(0, np.int64), *sliding]))
+    return [
+        f"{cavity.key}: the cavity is closed by the chord between its ends, which does not follow the "
+        "rollers there. Give a closure, such as where the planes of symmetry meet."
+        for cavity in problem.cavities
+        if len(rollers) and cuts_a_corner(cavity.enclosure, rollers)
+    ]
 
 
 def bind_again(case: Case, earlier: Problem, next_step: Span) -> Problem:
@@ -88,6 +104,7 @@ class _Binder:
         self.quadrature = case.mesh.quadrature
         self.all_regions = tuple(range(mesh.region_count))
         self.warnings = list(mesh.warnings)
+        self._symmetry = Symmetry(case, mesh)
         self._findings = findings
         self._next_step = next_step
 
@@ -201,15 +218,18 @@ class _Binder:
 
         def motion(name: str) -> Expression | None:
             value = getattr(constraint, name)
-            return None if value is None else self.scalar(f"{key}.{name}", value, points, times)
+            return None if value is None else self.formula(f"{key}.{name}", value, points, times)
 
         components: tuple[Expression | None, ...] = motion("ux"), motion("uy"), motion("uz")
+        self._symmetry.check_vector(key, f"{key}.uz", components, points, times)
         normal = motion("un")
         if not any((*components, normal)):
             components = self.vector(
                 f"{key}.displacement", constraint.displacement or (0, 0, 0), points, times
             )
+        self._symmetry.check_on_axis(key, faces, points, (components[0], components[2], normal), times)
         if normal is not None:
+            self._symmetry.check_scalar(f"{key}.un", normal, points, times)
             self.require_outside(f"{key}.un", constraint)
             if warning := self.once(f"{key} facets", lambda: roller_warning(self.mesh, faces)):
                 self.warnings.append(f"{key}.un: {warning}")
@@ -235,6 +255,7 @@ class _Binder:
         displacement = contact.displacement or (0, 0, 0)
         motion = self.vector(f"{key}.displacement", displacement, np.zeros((1, 3)), self.times(contact))
         obstacle = Obstacle.of(contact, motion)
+        self._symmetry.check_obstacle(key, obstacle)
         stages = self.stages(contact)
         return BoundContact(key, stages, contact.name, faces, obstacle, contact.friction, contact.stiffness)
 
@@ -244,6 +265,8 @@ class _Binder:
         if load.body_force is not None:
             regions = self.regions(key, load)
             force = self.vector(f"{key}.body_force", load.body_force, self.points_in(regions), times)
+            if warning := self._symmetry.body_force_warning(f"{key}.body_force", force):
+                self.warnings.append(warning)
             yield BodyForce(key, stages, regions, force)
             return
         faces = self.faces(key, load)
@@ -275,6 +298,8 @@ class _Binder:
 
     def enclose(self, key: str, load: Load, faces: Faces) -> tuple[Enclosure, float]:
         """The cavity of a load, and its volume at rest."""
+        if load.closure is not None:
+            self._symmetry.check_closure(f"{key}.closure", load.closure)
         enclosure = enclose(self.mesh, faces, None if load.closure is None else np.array(load.closure))
         volume = enclosure.volume(self.quadrature)
         if not enclosure.is_flat:
@@ -312,6 +337,7 @@ class _Binder:
         self.once(f"{key} is outside", lambda: require_outside(self.case, self.mesh, key, surface))
 
     def locate(self, key: str, what: str, at: Sequence[float]) -> tuple[int, np.ndarray]:
+        self._symmetry.check_point(f"{key}.at", what, at)
         found = self.mesh.locate(at)
         if found is None:
             raise self.case.error(
@@ -340,9 +366,16 @@ class _Binder:
     def vector(
         self, key: str, values: Sequence[Formula], points: np.ndarray, times: np.ndarray
     ) -> tuple[Expression, ...]:
-        return tuple(self.scalar(f"{key}[{i}]", value, points, times) for i, value in enumerate(values))
+        vector = tuple(self.formula(f"{key}[{i}]", value, points, times) for i, value in enumerate(values))
+        self._symmetry.check_vector(key, f"{key}[2]", vector, points, times)
+        return vector
 
     def scalar(self, key: str, value: Formula, points: np.ndarray, times: np.ndarray) -> Expression:
+        expression = self.formula(key, value, points, times)
+        self._symmetry.check_scalar(key, expression, points, times)
+        return expression
+
+    def formula(self, key: str, value: Formula, points: np.ndarray, times: np.ndarray) -> Expression:
         expression = as_number(to_expression(value, self.case._scope.names))
         with self.judging(key, value):
             self.once(key, lambda: check_finite(expression, points, times), expression)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..mesh import Faces, Mesh, gauss_rule
+from ..mesh.face_tables import face_table, placed
 
 _FLAT = 0.01  # of a rim's width
 
@@ -16,6 +17,9 @@ class Enclosure:
     """Each rim is closed by a cone. `apex` (node, 3) has its tip at the rim's nodes. See cavity.cu.
 
     With a fixed closure, that is the origin, and no rims are listed.
+
+    A ring's rim is one node of the section, and its cone a flat disc. In plane strain a rim is a whole chain
+    of edges, and its centre is the middle of the chord between its ends.
     """
 
     mesh: Mesh
@@ -25,7 +29,7 @@ class Enclosure:
     apex: np.ndarray  # from the origin
     is_flat: bool  # each rim, so that no apex in its plane would give another volume
     node_rim: np.ndarray  # -1 for a node on none
-    centre_weights: sp.csr_array  # (rim, node): a rim's centre is this mean of the nodes' positions
+    centre_weights: sp.csr_array  # (rim, node): `centre_map` times this mean of positions is a rim's centre
 
     @property
     def has_own_lids(self) -> bool:
@@ -35,13 +39,11 @@ class Enclosure:
     def at_points(self, faces: Faces, quadrature: int) -> tuple[np.ndarray, np.ndarray]:
         """The positions and the apex, each (face, value and two slopes, axis, point), from the origin."""
         mesh = self.mesh
-        values, slopes = mesh.face_basis(mesh.velocity, faces, gauss_rule(quadrature)[0])
-        basis, nodes = (
-            np.concatenate([values[:, None], slopes], axis=1),
-            mesh.face_nodes(mesh.velocity, faces),
-        )
-        positions, apex = mesh.positions[nodes] - self.origin, self.apex[np.searchsorted(self.nodes, nodes)]
-        return np.einsum("fkqa,fai->fkiq", basis, positions), np.einsum("fkqa,fai->fkiq", basis, apex)
+        table = face_table(mesh, faces, gauss_rule(quadrature)[0])
+        nodes = mesh.face_nodes(mesh.velocity, faces)
+        wall = placed(mesh, table, mesh.positions[nodes] - self.origin)
+        apex = placed(mesh, table, self.apex[np.searchsorted(self.nodes, nodes)])
+        return wall.swapaxes(2, 3), apex.swapaxes(2, 3)
 
     def volume(self, quadrature: int) -> float:
         (y, a, b), (c, c_s, c_t) = (
@@ -51,35 +53,91 @@ class Enclosure:
             axis=2
         )
         weights = gauss_rule(quadrature)[1]
-        return float((density @ np.outer(weights, weights).ravel()).sum())
+        return float((density @ self.mesh.face_weights(weights)).sum())
 
 
 class _Rim(NamedTuple):
     nodes: np.ndarray
     shares: np.ndarray  # of its length at rest: the integral of each node's function along it
-    points: np.ndarray  # some that lie on it
+    is_flat: bool
+
+
+def centre_map(mesh: Mesh) -> np.ndarray:
+    """From a mean of nodes to the mean of what they stand for. That of a ring lies on the axis."""
+    return np.diag([0.0, 1.0, 0.0]) if mesh.section and mesh.section.is_axisymmetric else np.eye(3)
+
+
+def apex_factor(mesh: Mesh) -> float:
+    """The kernels take a third of base times height, as of a cone. In plane strain a lid is a prism, which
+    has half of it, and so its apex is put further from the origin.
+    """
+    return 1.5 if mesh.section and not mesh.section.is_axisymmetric else 1.0
 
 
 def enclose(mesh: Mesh, faces: Faces, closure: np.ndarray | None) -> Enclosure:
     """Without a `closure`, each rim is closed at its own centre."""
     nodes = np.unique(mesh.face_nodes(mesh.velocity, faces))
-    rims = _rims(mesh, faces) if closure is None else []
-    centres = [rim.shares @ mesh.positions[rim.nodes] for rim in rims]
-    origin = np.mean(centres or mesh.positions[nodes], axis=0) if closure is None else closure
+    find_rims = _rims_of_section if mesh.section else _rims
+    rims = find_rims(mesh, faces) if closure is None else []
+    to_centre = centre_map(mesh)
+    centres = [to_centre @ (rim.shares @ mesh.positions[rim.nodes]) for rim in rims]
+    origin = to_centre @ np.mean(centres or mesh.positions[nodes], axis=0) if closure is None else closure
     apex = np.zeros((len(nodes), 3))
     node_rim = np.full(len(nodes), -1)
     shares = np.zeros(len(nodes))
-    is_flat = True
     for k, (rim, centre) in enumerate(zip(rims, centres, strict=True)):
         places = np.searchsorted(nodes, rim.nodes)
-        apex[places] = centre - origin
+        apex[places] = apex_factor(mesh) * (centre - origin)
         node_rim[places] = k
         shares[places] = rim.shares
-        spreads = np.linalg.svd(rim.points - centre, compute_uv=False)
-        is_flat &= bool(spreads[-1] <= _FLAT * spreads[0])
     on_rims = np.flatnonzero(node_rim >= 0)
     weights = sp.csr_array((shares[on_rims], (node_rim[on_rims], on_rims)), shape=(len(rims), len(nodes)))
+    is_flat = all(rim.is_flat for rim in rims)
     return Enclosure(mesh, faces, origin, nodes, apex, is_flat, node_rim, weights)
+
+
+def cuts_a_corner(enclosure: Enclosure, mirrors: Faces) -> bool:
+    """In plane strain: whether a chord runs between two of these edges, and not along them.
+
+    On planes of symmetry it then leaves out the triangle between itself and the point where they meet.
+    """
+    mesh = enclosure.mesh
+    corners = _corner_nodes(mesh, mirrors)
+    for weights in enclosure.centre_weights.toarray():
+        ends = enclosure.nodes[weights > 0]
+        if np.isin(ends, corners).all():
+            adjacent = mesh.positions[corners[np.isin(corners, ends).any(axis=1)]]
+            along = adjacent[:, 1] - adjacent[:, 0]
+            chord = mesh.positions[ends[-1]] - mesh.positions[ends[0]]
+            lengths = np.linalg.norm(along, axis=1) * np.linalg.norm(chord)
+            if (np.abs(np.cross(along, chord)[:, 2]) > _FLAT * lengths).any():
+                return True
+    return False
+
+
+def _corner_nodes(mesh: Mesh, edges: Faces) -> np.ndarray:
+    """(edge, 2): the velocity nodes at the ends."""
+    at_ends = mesh.face_basis(mesh.velocity, edges, [0, 1])[0].argmax(axis=2)
+    return np.take_along_axis(mesh.face_nodes(mesh.velocity, edges), at_ends, axis=1)
+
+
+def _rims_of_section(mesh: Mesh, edges: Faces) -> list[_Rim]:
+    from scipy.sparse.csgraph import connected_components
+
+    assert mesh.section
+    corners = _corner_nodes(mesh, edges)
+    vertices, counts = np.unique(corners, return_counts=True)
+    ends = vertices[counts == 1]
+    if mesh.section.is_axisymmetric:
+        return [_Rim(end, np.ones(1), True) for end in np.setdiff1d(ends, mesh.axis_nodes)[:, None]]
+    links = sp.coo_array((np.ones(len(corners)), tuple(corners.T)), shape=(mesh.velocity.size,) * 2)
+    chain_of = connected_components(links, directed=False)[1]
+    rims = []
+    for chain in np.unique(chain_of[ends]):
+        nodes = np.unique(mesh.face_nodes(mesh.velocity, edges[chain_of[corners[:, 0]] == chain]))
+        is_end = np.isin(nodes, ends)
+        rims.append(_Rim(nodes, is_end / is_end.sum(), True))
+    return rims
 
 
 def _rims(mesh: Mesh, faces: Faces) -> list[_Rim]:
@@ -117,5 +175,8 @@ def _rims(mesh: Mesh, faces: Faces) -> list[_Rim]:
     rims = []
     for k in range(count):
         own = np.setdiff1d(edge_nodes[loop == k], -1)
-        rims.append(_Rim(own, node_lengths[own] / node_lengths[own].sum(), points[loop == k].reshape(-1, 3)))
+        shares = node_lengths[own] / node_lengths[own].sum()
+        arms = points[loop == k].reshape(-1, 3) - shares @ mesh.positions[own]
+        spreads = np.linalg.svd(arms, compute_uv=False)
+        rims.append(_Rim(own, shares, bool(spreads[-1] <= _FLAT * spreads[0])))
     return rims

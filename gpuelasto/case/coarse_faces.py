@@ -3,6 +3,8 @@
 Contact acts only at points, and such an obstacle can pass between them. So the whole of each face is
 searched, over the whole of its way. The functions take `arms` (..., 3), which run from the obstacle's centre,
 or at right angles from its axis, to points of the faces.
+
+A section's edge is searched as a face of no width. That is enough, as the obstacle is symmetric too.
 """
 
 from collections.abc import Sequence
@@ -40,10 +42,16 @@ class Meeting(NamedTuple):
         )
 
 
+def can_slip_through(mesh: Mesh, obstacle: Obstacle) -> bool:
+    """A rod along a ring's axis cannot: within the section it is flat."""
+    is_ring = bool(mesh.section and mesh.section.is_axisymmetric)
+    return obstacle.is_convex and not (is_ring and obstacle.shape == "cylinder")
+
+
 def foreseen_warning(problem: Problem, contact: BoundContact) -> str | None:
     """Where only this obstacle moves the body, it is sure to meet the faces that lie in its way at rest."""
     obstacle, mesh = contact.obstacle, problem.mesh
-    if not obstacle.is_convex or _is_moved_otherwise(problem, contact):
+    if not can_slip_through(mesh, obstacle) or _is_moved_otherwise(problem, contact):
         return None
     faces = CoarseFaces(mesh, contact.faces, obstacle)
     at_rest = mesh.positions[faces.nodes]
@@ -68,7 +76,7 @@ def _is_moved_otherwise(problem: Problem, contact: BoundContact) -> bool:
 
 def may_become_coarse(mesh: Mesh, faces: Faces, obstacle: Obstacle) -> Faces:
     """Those faces that are too coarse for the obstacle, or would be if they were stretched a lot."""
-    outline = mesh.face_points(faces, _OUTLINE) @ _across(obstacle.axis)
+    outline = _on_grid(mesh, mesh.face_points(faces, _OUTLINE)) @ _across(obstacle.axis)
     return faces[_MOST_STRETCH * _width(outline) / mesh.velocity.degree > _COARSE * obstacle.radius]
 
 
@@ -81,7 +89,7 @@ class CoarseFaces:
         self._across = _across(obstacle.axis)
         self._radius = obstacle.radius
         self.nodes = mesh.face_nodes(mesh.velocity, faces)
-        self._outline = mesh.face_basis(mesh.velocity, faces, _OUTLINE)[0]
+        self._outline = _on_grid(mesh, mesh.face_basis(mesh.velocity, faces, _OUTLINE)[0])
 
     def meeting(self, start: np.ndarray, end: np.ndarray, centres: Sequence[np.ndarray]) -> Meeting | None:
         """The `nodes` go straight from `start` to `end`, and the obstacle evenly through `centres`."""
@@ -97,6 +105,7 @@ class CoarseFaces:
             if not len(near):
                 continue
             basis = self._mesh.face_basis(self._mesh.velocity, self._faces[near], _GRID)[0]
+            basis = _on_grid(self._mesh, basis)
             points = np.stack([basis @ _between(start[near], end[near], share) - at for share, at in leg], 2)
             if found := self._search(points, basis @ self._mesh.positions[self.nodes[near]]):
                 face, share, place = found
@@ -110,7 +119,10 @@ class CoarseFaces:
         """
         cells = _cells(points)
         midway = cells.mean(axis=3)
-        normals = np.cross(midway[:, 1, 1] - midway[:, 0, 0], midway[:, 1, 0] - midway[:, 0, 1])
+        first, second = midway[:, 1, 1] - midway[:, 0, 0], midway[:, 1, 0] - midway[:, 0, 1]
+        if section := self._mesh.section:
+            second = section.sweep(midway.mean(axis=(1, 2)))
+        normals = np.cross(first, second)
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
         places = _cells(at_rest).mean(axis=(1, 2))
         # Each corner has its arm, and then its share of the way.
@@ -134,6 +146,11 @@ class CoarseFaces:
             boxes = _halves(boxes[kept])
             cell = np.tile(cell[kept], 2)
         return None
+
+
+def _on_grid(mesh: Mesh, by_point: np.ndarray) -> np.ndarray:
+    """(face, point, ...), with an edge's points repeated to fill a square."""
+    return np.tile(by_point, (1, by_point.shape[1], 1)) if mesh.section else by_point
 
 
 def _across(axis: np.ndarray) -> np.ndarray:

@@ -20,7 +20,8 @@ def roller_warning(mesh: Mesh, faces: Faces) -> str | None:
             f"normals hold beyond {SHARP_EDGE:.0f}°. If the surface is meant to be round, mesh it with "
             "second-order cells, or with 12 or more even facets a circle."
         )
-    if not mesh.is_faceted:
+    # A ring can turn only about its axis, and its facets are round that way.
+    if not mesh.is_faceted or (mesh.section and mesh.section.is_axisymmetric):
         return None
     for sheet in range(sheets.max() + 1):
         # Facets tilt from their surface by up to half the angle between them.
@@ -44,7 +45,7 @@ def _least_tilt(mesh: Mesh, faces: Faces) -> float:
     across = np.cross(arms, normals)
     shifts = -np.linalg.lstsq(normals, across, rcond=_FELT_TILT)[0]
     across += normals @ shifts
-    axis = np.linalg.eigh(across.T @ across)[1][:, 0]
+    axis = np.eye(3)[2] if mesh.section else np.linalg.eigh(across.T @ across)[1][:, 0]
     motion = np.cross(axis, arms) + shifts @ axis
     return float(np.linalg.norm(across @ axis) / np.linalg.norm(motion))
 
@@ -53,9 +54,9 @@ def _nodes_and_normals(mesh: Mesh, faces: Faces) -> tuple[np.ndarray, np.ndarray
     """The nodes' positions, and their unit normals along ∫ N² n dA."""
     local, weights = gauss_rule(3)
     face_nodes = mesh.face_nodes(mesh.velocity, faces)
-    values, slopes = mesh.face_basis(mesh.velocity, faces, local)
-    tangents = slopes @ mesh.positions[face_nodes][:, None]
-    area_vectors = np.cross(tangents[:, 0], tangents[:, 1]) * np.outer(weights, weights).reshape(-1, 1)
+    values = mesh.face_basis(mesh.velocity, faces, local)[0]
+    tangents = mesh.face_tangents(faces, local)
+    area_vectors = np.cross(tangents[:, 0], tangents[:, 1]) * mesh.face_weights(weights)[:, None]
     nodes, places = np.unique(face_nodes, return_inverse=True)
     normals = np.zeros((len(nodes), 3))
     np.add.at(normals, places.reshape(face_nodes.shape), (values**2).mT @ area_vectors)

@@ -10,11 +10,11 @@ import numpy as np
 from ..case import Problem
 from ..case.problem import BoundContact
 from ..fem.terms.contact import Contact
+from ..fem.terms.contact.patch import LEAST_FACING
 from ..fem.terms.contact.points import ContactPoints
 from ..fem.terms.contact.term import STATE_ITEMS
 from ..stepping import Stepper
 
-_LEAST_FACING = 0.1  # of a node's area, where only an edge or a corner touches
 _CLEAR = 0.01  # of a cell's size, by which a point must be further off than those that touch to be free
 
 
@@ -65,7 +65,7 @@ class _Surface:
         gaps, normals = term.contact.obstacle.gaps(points.basis[:, 0] @ nodal, stepper.time)
         facing = np.maximum(-(points.area_vectors(nodal) * normals).sum(axis=2), 0)
         forces = points.areas * state.reshape(len(nodal), STATE_ITEMS, -1)[:, -1]
-        areas = np.maximum(self._at_nodes(facing), _LEAST_FACING * self._at_nodes(points.areas))
+        areas = np.maximum(self._at_nodes(facing), LEAST_FACING * self._at_nodes(points.areas))
         at_nodes = self._at_nodes(forces) / np.maximum(areas, 1e-300)
 
         # A spline's function reaches beyond the zone of contact, and round an edge onto the next side.

@@ -51,7 +51,7 @@ class Surface:
 
     @cached_property
     def node_normals(self) -> np.ndarray:
-        """∫ N n dA, of no set length. Where ∫ N vanishes, as at a triangle's corners or on the axis, ∫ N² n dA."""
+        """∫ N n dA, of no set length. Where ∫ N vanishes (a triangle's corner, the axis), ∫ N² n dA."""
         plain = self.weigh(self.normals)
         squared = self._operators[0].power(2).T @ (self.areas[:, None] * self.normals)
         is_sound = (plain * squared).sum(axis=1) > 0.5 * (squared**2).sum(axis=1)

@@ -58,6 +58,8 @@ class Traits:
     state_columns: tuple[str, ...] = ()
     step_columns: tuple[str, ...] = ()
     travel_columns: tuple[str, ...] = ()
+    # More columns of a state. They follow all others, which so keep the places that scripts may rely on.
+    last_columns: tuple[str, ...] = ()
     # Those of the state's columns that are no force, and so are not 0 while their term does not act.
     geometric_columns: tuple[str, ...] = ()
     # The travels that are given as functions of time. They follow the constraints', which are measured.

@@ -114,7 +114,7 @@ def components(read_item: Reader) -> Reader:
         scope = current_scope.get()
         if scope and scope.has_section:
             return read_three([*values, 0])
-        # A table that is built on its own must leave this to its case, as it does a name that it does not know.
+        # A table that is built on its own leaves this to its case, like a name that it does not know.
         mistake = Mistake if scope else UnknownName
         raise mistake("must have 3 values, not 2. Two will do only in a case with geometry.section.")
 

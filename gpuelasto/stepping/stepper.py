@@ -76,6 +76,7 @@ class Stepper:
         self._idle_columns |= dict.fromkeys(("force_time", *of_all.travel_columns), np.nan)
         self._idle_columns |= dict.fromkeys(of_all.geometric_columns, np.nan)
         self._idle_columns |= {"stage": 0} if problem.case.stage else {}
+        self._idle_columns |= dict.fromkeys(of_all.last_columns, 0.0)
 
     @staticmethod
     def footprint(problem: Problem, speed_over_host: float) -> Footprint:

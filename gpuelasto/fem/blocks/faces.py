@@ -69,7 +69,7 @@ class FaceBlock:
         return Footprint(device=len(faces) * nodes * (24 * points + 2 * nodes + 40))
 
     def point_field(self, by_face: np.ndarray) -> PointField:
-        """From values (face, item, point)."""
+        """From values (face, item, point), with any number of points."""
         _, items, points = by_face.shape
         field = PointField(self._backend, self.count, items, points, points, self._backend.lanes)
         field.write(by_face)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ....backend import Argument, Array, Launch, Plan
-from ....case.cavities import Enclosure
+from ....case.cavities import Enclosure, apex_factor, centre_map
 from ....case.former_defaults import FIXED_LIDS
 from ....case.problem import Cavity
 from ....linalg.block_csr import BlockCsr
@@ -30,7 +30,7 @@ class Lids:
         is_on_rim = enclosure.node_rim >= 0
         centres = enclosure.centre_weights[:, is_on_rim].toarray()
         origin = centres.mean(axis=0)
-        rows = np.vstack([origin, np.zeros_like(origin), centres - origin])
+        rows = np.vstack([origin, np.zeros_like(origin), apex_factor(model.mesh) * (centres - origin)])
         self.size = 3 * len(rows)
 
         local = model.subdomain.velocity.local[enclosure.nodes[is_on_rim]]
@@ -38,7 +38,9 @@ class Lids:
         self.unknowns = unknowns_of(local[is_mine])
         self._maps = None
         if is_mine.any():
-            matrix = sp.kron(sp.csr_array(rows[:, is_mine]), sp.eye_array(3), format="csr")
+            matrix = sp.kron(
+                sp.csr_array(rows[:, is_mine]), sp.csr_array(centre_map(model.mesh)), format="csr"
+            )
             self._maps = [BlockCsr.upload(model.backend, each, (3, 3)) for each in (matrix, matrix.T)]
 
     def measure(self, outs: Array, *fields: Array) -> Plan:

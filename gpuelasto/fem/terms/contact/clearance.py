@@ -65,7 +65,7 @@ def _is_buried(problem: Problem, obstacle: Obstacle) -> bool:
     if obstacle.shape == "cylinder":
         along = (positions - centres) @ obstacle.axis
         centres = centres + np.linspace(along.min(), along.max(), 9)[1:-1, None] * obstacle.axis
-    is_near = ((positions.min(axis=0) < centres) & (centres < positions.max(axis=0))).all(axis=1)
+    is_near = ((positions.min(axis=0) <= centres) & (centres <= positions.max(axis=0))).all(axis=1)
     return any(problem.mesh.locate(centre) for centre in centres[is_near])
 
 

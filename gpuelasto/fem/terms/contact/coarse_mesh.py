@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....case.coarse_faces import CoarseFaces, Meeting, foreseen_warning, may_become_coarse
+from ....case.coarse_faces import CoarseFaces, Meeting, can_slip_through, foreseen_warning, may_become_coarse
 from ....case.problem import BoundContact
 from ....linalg.distribution import unknowns_of
 from ...hooks import BodyState, OutputStep, Watch
@@ -20,7 +20,9 @@ class CoarseMeshWatch(Watch):
         self._ranks = model.ranks
         self._surfaces: list[_Surface] = []
         for contact in model.problem.contacts:
-            if contact.obstacle.is_convex and not foreseen_warning(model.problem, contact):
+            if can_slip_through(model.mesh, contact.obstacle) and not foreseen_warning(
+                model.problem, contact
+            ):
                 surface = _Surface(model, contact)
                 self._surfaces += [surface] if surface.may_become_coarse else []
         self._has_warned = np.zeros(len(self._surfaces), int)

@@ -11,6 +11,7 @@ from ....case import Problem
 from ....case.problem import BoundContact
 from ....errors import SolveError
 from ....linalg.block_csr import BlockCsr
+from ....mesh.face_tables import points_per_face
 from ...blocks.faces import FaceBlock
 from ...integrals import Integrals
 from ...iterate import Inputs
@@ -18,6 +19,7 @@ from ...model import Model
 from ...nodal_forces import NodalForces
 from ...point_state import PointState, Step, StepData
 from ..term import Term, force_columns
+from .patch import ContactPatch
 from .points import ContactPoints
 from .prediction import PREDICTED_ITEMS, ContactPrediction
 
@@ -99,6 +101,7 @@ class ContactPenalty(Term):
             )
             backend.write(self._springs.values, backend.download(first_springs))
             self.keep_springs()
+        self._patch = ContactPatch(model, contact, points, self._faces, mine) if self._reports_patch else None
         self.prediction: ContactPrediction = ContactPrediction(
             self._faces,
             predicted,
@@ -118,8 +121,15 @@ class ContactPenalty(Term):
         mesh, need = problem.mesh, Footprint()
         for each in problem.contacts:
             need += FaceBlock.footprint(mesh, each.faces, mesh.velocity.degree + 1)
-            need += Footprint(device=8 * 61 * len(each.faces) * (mesh.velocity.degree + 1) ** 2)
+            points = len(each.faces) * points_per_face(mesh, mesh.velocity.degree + 1)
+            need += Footprint(device=8 * 61 * points)
+            if each.name:
+                need += ContactPatch.footprint(mesh, points)
         return need
+
+    @property
+    def _reports_patch(self) -> bool:
+        return bool(self.contact.name) and self.contact in self.model.problem.contacts
 
     @property
     def largest_stiffness(self) -> float:
@@ -198,11 +208,14 @@ class ContactPenalty(Term):
 
     def measure_row(self, integrals: Integrals) -> None:
         self._measure_end(integrals, None, [f"{self.contact.key} gap", f"{self.contact.key} gap in cells"])
+        if self._patch:
+            self._patch.measure(integrals, self._settings.values, self._motion, self.state.end)
 
     def row(self, integrals: Mapping[str, float]) -> dict[str, float]:
         key, name = self.contact.key, self.contact.name
         self.penetration = -integrals[f"{key} gap in cells"]
-        return {f"{name}_gap": integrals[f"{key} gap"]} if name else {}
+        gap = {f"{name}_gap": integrals[f"{key} gap"]} if name else {}
+        return gap | (self._patch.row(integrals) if self._patch else {})
 
     def measure_step(self, integrals: Integrals) -> None:
         if faces := self._faces:

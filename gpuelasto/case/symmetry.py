@@ -1,0 +1,149 @@
+"""What a section refuses, since it would break the symmetry that the section stands for."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..expressions.expression import ZERO, Expression, substitute, variable
+from ..mesh import Faces, Mesh
+from ..mesh.face_tables import are_on_axis
+from ..mesh.points import spread
+from .case import Case
+from .obstacles import Obstacle
+
+_ROUND_OFF = 1e-9
+_TURNS = (0.7, 2.3, 4.4)  # radians about the axis, at which a formula is compared with the section's
+_SAMPLES = 50
+_TIMES = 7
+
+
+class Symmetry:
+    """Each method raises an error that names the key. For a solid they do nothing."""
+
+    def __init__(self, case: Case, mesh: Mesh) -> None:
+        self._case = case
+        self._mesh = mesh
+        self._section = mesh.section
+        self._is_ring = bool(mesh.section and mesh.section.is_axisymmetric)
+
+    def check_scalar(self, key: str, value: Expression, points: np.ndarray, times: np.ndarray) -> None:
+        self._check_formulas(key, [ZERO, value, ZERO], points, times)  # No turn about Y changes it either.
+
+    def check_vector(
+        self,
+        key: str,
+        third_key: str,
+        parts: Sequence[Expression | None],
+        points: np.ndarray,
+        times: np.ndarray,
+    ) -> None:
+        vector = [part or ZERO for part in parts]
+        self._check_formulas(key, vector, points, times)
+        if self._section and not self._section.has_twist and not _vanishes(vector[2]):
+            way = "round the axis" if self._is_ring else "along Z"
+            reason = f"acts {way}, where this section cannot move. Make it 0, or set geometry.twist = true."
+            raise self._case.error(third_key, reason)
+
+    def check_point(self, key: str, what: str, at: Sequence[float]) -> None:
+        if self._section and at[2] != 0:
+            reason = (
+                f"{what} at {list(at)} is off the section, which lies in the plane Z = 0. Give X and Y only."
+            )
+            raise self._case.error(key, reason)
+
+    def check_closure(self, key: str, closure: Sequence[float]) -> None:
+        self.check_point(key, "the closure", closure)
+        if self._is_ring and closure[0] != 0:
+            reason = f"is off the axis, at X = {closure[0]:g}. An axisymmetric cavity is closed at [0, Y]."
+            raise self._case.error(key, reason)
+
+    def check_on_axis(
+        self,
+        key: str,
+        faces: Faces,
+        points: np.ndarray,
+        across: Sequence[Expression | None],
+        times: np.ndarray,
+    ) -> None:
+        """A constraint's motions `across` the axis, on its edges there or else at its one point."""
+        if not self._is_ring:
+            return
+        if len(faces):
+            points = self._mesh.face_points(faces[are_on_axis(self._mesh, faces)], [0.2, 0.7]).reshape(-1, 3)
+        on_axis = points[points[:, 0] == 0]
+        values = _sample([part or ZERO for part in across], on_axis, times)
+        if np.abs(values).max(initial=0) > _ROUND_OFF * self._mesh.size:
+            reason = (
+                "moves the axis sideways, but a ring's points at X = 0 can move only along Y. Give uy alone."
+            )
+            raise self._case.error(key, reason)
+
+    def check_obstacle(self, key: str, obstacle: Obstacle) -> None:
+        if not self._section:
+            return
+        shape = obstacle.shape
+        along_x, _, along_z = np.abs(obstacle.axis) > _ROUND_OFF
+        if self._is_ring:
+            is_off_axis = (
+                shape != "plane" and np.abs(obstacle.centre[::2]).max() > _ROUND_OFF * obstacle.radius
+            )
+            is_symmetric = not (is_off_axis or along_x or along_z)
+            allowed = (
+                "An axisymmetric section takes a plane whose normal is along Y, a sphere on the axis, or a "
+                "cylinder about it: {point = [0, 0], axis = [0, 1], radius = ...}."
+            )
+        else:
+            is_along_z = np.abs(obstacle.axis[:2]).max() <= _ROUND_OFF and along_z
+            is_symmetric = not along_z if shape == "plane" else is_along_z
+            allowed = "Plane strain takes a plane whose normal has no Z, or a cylinder with axis = [0, 0, 1]."
+        if not is_symmetric:
+            raise self._case.error(f"{key}.{shape}", f"breaks the section's symmetry. {allowed}")
+        if self._is_ring and not all(map(_vanishes, obstacle.displacement[::2])):
+            reason = (
+                "breaks the section's symmetry. In an axisymmetric section an obstacle moves only along Y."
+            )
+            raise self._case.error(f"{key}.displacement", reason)
+
+    def body_force_warning(self, key: str, force: Sequence[Expression]) -> str | None:
+        if self._is_ring and not (force[0].variables - {"t"} or _vanishes(force[0])):
+            return (
+                f"{key}: its first component acts along the radius all round the ring, and not in one "
+                "direction. Gravity in an axisymmetric section lies along Y."
+            )
+        return None
+
+    def _check_formulas(
+        self, key: str, vector: Sequence[Expression], points: np.ndarray, times: np.ndarray
+    ) -> None:
+        """Formulas without Z are the section's own. Those with it are a solid's, and must be symmetric."""
+        used = sorted({"Z", "z"} & set().union(*(part.variables for part in vector)))
+        if not (self._section and used):
+            return
+        if not self._is_ring:
+            reason = f"depends on {used[0]}, but in plane strain nothing varies along Z. Use X and Y."
+            raise self._case.error(key, reason)
+        on_section = _sample(vector, points, times)
+        for angle in _TURNS:
+            cosine, sine = np.cos(angle), np.sin(angle)
+            turn = np.array([[cosine, 0, -sine], [0, 1, 0], [sine, 0, cosine]])
+            error = np.abs(_sample(vector, points @ turn.T, times) @ turn - on_section).max()
+            if not error <= _ROUND_OFF * np.abs(on_section).max():
+                raise self._case.error(
+                    key,
+                    f"depends on {used[0]}, and varies round the axis, which breaks the section's symmetry. "
+                    "Use the radius X and the height Y. A vector's parts are radial, axial and tangential.",
+                )
+
+
+def _vanishes(part: Expression) -> bool:
+    """All over the section, and at all times."""
+    return substitute(part.frozen(), {variable("Z"): ZERO, variable("z"): ZERO}).is_zero
+
+
+def _sample(parts: Sequence[Expression], points: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """(time, point, part). What depends on the time alone is taken at all times."""
+    is_uniform = all(part.variables <= {"t"} for part in parts)
+    X, Y, Z = points[spread(len(points), 1 if is_uniform else _SAMPLES)].T
+    t = (times if is_uniform else times[spread(len(times), _TIMES)])[:, None]
+    values = [part.evaluate(X=X, Y=Y, Z=Z, x=X, y=Y, z=Z, t=t) for part in parts]
+    return np.stack([np.broadcast_to(each, (len(t), len(X))) for each in values], axis=-1)
