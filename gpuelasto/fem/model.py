@@ -9,6 +9,7 @@ from ..case import Case, Problem
 from ..linalg.saddle import SaddleLayout
 from ..linalg.vectors import Vectors
 from ..mesh import Rule
+from ..mesh.shapes import Shape
 from .blocks.block import ElementBlock, RuleOf, mean_over_elements
 from .blocks.element_vectors import ElementVectors
 from .blocks.layout import Scratch
@@ -89,16 +90,16 @@ class Model:
         by_shape = [elements[self.mesh.element_shape[elements] == k] for k in range(len(self.mesh.shapes))]
         shapes = zip(self.mesh.shapes, by_shape, strict=True)
         return [
-            block for shape, own in shapes if len(own) for block in self._of_one_shape(rule_of(shape), own)
+            block for shape, own in shapes if len(own) for block in self._of_one_shape(shape, rule_of(shape), own)
         ]
 
-    def _of_one_shape(self, rule: Rule, elements: np.ndarray) -> list[ElementBlock]:
+    def _of_one_shape(self, shape: Shape, rule: Rule, elements: np.ndarray) -> list[ElementBlock]:
         problem, element_region = self.problem, self.mesh.element_region[elements]
         regions_of: dict[tuple[int, ...], list[int]] = {}
         for region in np.unique(element_region).tolist():
             loads = [k for k, load in enumerate(problem.whole.body_forces) if region in load.regions]
             regions_of.setdefault((int(problem.region_material[region]), *loads), []).append(region)
-        scratch = Scratch(self.backend, rule, len(elements))
+        scratch = Scratch(self.backend, shape, rule, len(elements))
         blocks = [
             ElementBlock(
                 scratch,

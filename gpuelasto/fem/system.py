@@ -17,6 +17,7 @@ from .iterate import AT_REST, Inputs, Iterate, IteratePlan
 from .model import Model
 from .nodal_forces import NodalForces
 from .point_state import Shown, Step
+from .resultants import cancels_round_ring
 from .terms import KINDS, Term, terms_of, traits_of
 from .terms.added_stress import AddedStress
 from .totals import Totals
@@ -140,6 +141,7 @@ class System:
 
         def read() -> Totals:
             found = integrals()
+            found |= {name: 0.0 for name in found if cancels_round_ring(self.model.mesh, name)}
             return Totals(J_min=found.pop("J"), J_max=-found.pop("-J"), **found)
 
         return read

@@ -14,6 +14,7 @@ from .basis import Basis, Scatter, Stage, stage
 from .colouring import colour
 from .dense_basis import DenseBasis
 from .layout import SLOTS, Batches, Scratch
+from .section_basis import SectionBasis
 from .subdomain import LocalSpace, Subdomain
 from .tensor_basis import TensorBasis
 
@@ -32,6 +33,7 @@ class ElementBlock(Batches):
         material: DeviceMaterial,
     ) -> None:
         mesh, self.material, self._is_tensor = subdomain.mesh, material, scratch.rule.line is not None
+        self._section = mesh.section
         self.region = int(mesh.element_region[elements[0]])  # any one of its regions
         colours = np.zeros(len(elements), int)
         if self._is_tensor:
@@ -61,6 +63,8 @@ class ElementBlock(Batches):
         return Footprint(device=total)
 
     def basis(self, space: LocalSpace, components: int) -> Basis:
+        if self._section:
+            return SectionBasis(self, space, components, self._section)
         return (TensorBasis if self._is_tensor else DenseBasis)(self, space, components)
 
     def program(self, file: str, **constants: int | bool | str) -> Program:
@@ -90,6 +94,7 @@ class ElementBlock(Batches):
             "point_geometry",
             position=sweep.gradient(positions),
             weight=sweep.gradient(ones),
+            thickness=float(self._section.offset[2]) if self._section else 0.0,
             point_weights=backend.upload(weights),
             is_element=backend.upload(self.is_element),
         )

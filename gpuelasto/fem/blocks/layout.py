@@ -12,7 +12,9 @@ SLOTS = 4  # of a field at a point: its value and three slopes
 VALUE, SLOPES, ALL_SLOTS = (0,), (1, 2, 3), (0, 1, 2, 3)
 ITEMS_IN_FLIGHT = 260  # about what a point has in all scratch arrays together
 
-_GPU_GROUP = 8  # cells of a batch, which give a block of threads 112 points or more
+# The cells of a GPU's batch, by their dimension. A solid's give a block of threads 112 points or more. A plane
+# cell has only 7 or 9, so there each point has a whole warp.
+_GPU_GROUPS = {3: 8, 2: 32}
 
 
 def slot_pairs(test_slots: tuple[int, ...], trial_slots: tuple[int, ...]) -> int:
@@ -74,9 +76,9 @@ class Scratch:
     A batch has `lanes` elements: the processor's own lanes, times a `group` of cells (see cell.cuh).
     """
 
-    def __init__(self, backend: Backend, rule: Rule, elements: int) -> None:
+    def __init__(self, backend: Backend, shape: Shape, rule: Rule, elements: int) -> None:
         self.backend, self.rule, self.points = backend, rule, len(rule.points)
-        self.group = _GPU_GROUP if backend.lanes == 1 and rule.line is None else 1
+        self.group = _GPU_GROUPS[shape.dimension] if backend.lanes == 1 and rule.line is None else 1
         self.lanes = backend.lanes * self.group
         self._stride = self.points | 1 if backend.lanes > 1 else self.points  # as in point_stride.cuh
         fitting = backend.scratch_bytes // (8 * self.lanes * self.points * ITEMS_IN_FLIGHT)

@@ -11,6 +11,8 @@ from ...mesh import Rule
 from ...mesh.rules import product_rule, simplex_rule
 from ...mesh.shapes import Shape
 
+_SIMPLICES_OF_SIDE = {2: [1], 3: [2], 4: [1, 1]}  # by its count of corners
+
 
 def lift(
     slopes: np.ndarray, points: np.ndarray, velocity_degree: int, open_low: np.ndarray, open_high: np.ndarray
@@ -34,12 +36,12 @@ def lifted_table(shape: Shape, rule: Rule, is_open: np.ndarray) -> np.ndarray:
     for corners, is_lifted in zip(shape.side_nodes(1), is_open, strict=False):
         if is_lifted:
             origin, *ends = shape.nodes(1)[corners[:3]]
-            local, weights = product_rule(
-                [simplex_rule(d, 3) for d in ([2] if len(corners) == 3 else [1, 1])]
-            )
-            points = origin + local @ (ends - origin)
+            tangents = ends - origin
+            local, weights = product_rule([simplex_rule(d, 3) for d in _SIMPLICES_OF_SIDE[len(corners)]])
+            points = origin + local @ tangents
+            outward = np.cross(tangents[0], tangents[1] if shape.dimension == 3 else [0, 0, 1])
             moments = shape.tabulate(2, points)[0].T @ (weights[:, None] * shape.tabulate(1, points)[0])
-            table[1:] -= np.cross(*(ends - origin))[:, None, None] * (
+            table[1:] -= outward[:, None, None] * (
                 velocity @ np.linalg.solve(mass, moments)
             )
     return table

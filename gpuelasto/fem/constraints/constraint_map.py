@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ...case import Expression, Problem
 from ...expressions.derivative import differentiate
+from ...mesh import Mesh
 from ..surface import Surface
 from .one_sided import limit_at_start
 from .points import held_points
@@ -25,11 +26,14 @@ class ConstraintMap:
     """Vectors here cover `unknowns`, the velocity unknowns that any equation has.
 
     Where surfaces meet, the later constraint is the `holder`. A point yields to surfaces.
+    What a section holds is always 0. So it needs no equations: it is not free, and is left out of the others.
     """
 
     def __init__(self, problem: Problem) -> None:
         self._size = 3 * problem.mesh.velocity.size
         self._start = problem.span.start
+        self._axis_nodes = problem.mesh.axis_nodes
+        self._may_move = free_in_section(problem.mesh)
         on_surfaces = sorted([*_components(problem), *rollers(problem)], key=lambda each: each.holder)
         self.prescriptions: list[Prescription] = [*on_surfaces, *held_points(problem)]
         self._constraints = problem.constraints
@@ -56,7 +60,7 @@ class ConstraintMap:
 
         # G⁺ G in three orthogonal parts: whole unknowns, directions at single nodes, and held points.
         is_fixed = at_nodes.diagonal() + point_basis.power(2).sum(axis=0) > 1 - _ROUND_OFF**1.4
-        self.is_free = np.ones((self._size // 3, 3), bool)
+        self.is_free = self._may_move.copy()
         self.is_free.flat[self.unknowns[is_fixed]] = False
         self._to_loose = sp.csr_array(
             (np.ones((~is_fixed).sum()), (np.flatnonzero(~is_fixed), self.unknowns[~is_fixed])),
@@ -137,32 +141,50 @@ class ConstraintMap:
         by_axis = sp.csr_array(sp.diags_array(self.is_free.ravel().astype(float)) - self.inclined)
         return sp.csr_array(by_axis[rows] - self.point_basis[:, rows].T @ self.point_basis)
 
+    def reaction_share(self, holder: int) -> sp.coo_array:
+        """The matrix that gives one constraint's nodal forces from the whole residual."""
+        rows = self.holder == holder
+        share = sp.coo_array(self.equations[rows].T @ self.inverse[:, rows].T)
+        on_axis = np.flatnonzero(self._holders_on_axis() == holder)
+        places = [np.append(self.unknowns[each], on_axis) for each in share.coords]
+        return sp.coo_array((np.append(share.data, np.ones(len(on_axis))), places), shape=(self._size,) * 2)
+
     def ties(self, has_element: np.ndarray) -> sp.csr_array:
         """The equations within these elements, on the unknowns that are not fixed."""
         return _pruned(self.equations[has_element[self._elements]] @ self._to_loose)
+
+    def _holders_on_axis(self) -> np.ndarray:
+        """By unknown, or -1. A surface that reaches a ring's axis has the reaction there, as anywhere else on it."""
+        holders = np.full((self._size // 3, 3), -1)
+        for each in self.prescriptions:
+            is_on_axis = np.isin(each.nodes, self._axis_nodes)
+            if not (self._constraints[each.holder].normal or is_on_axis.all() or len(each.nodes) == 1):
+                holders[each.nodes[is_on_axis], each.directions[0].argmax()] = each.holder
+        return np.where(self._may_move, -1, holders).ravel()
 
     def _joined(self, of: Callable[[Prescription], np.ndarray]) -> np.ndarray:
         return np.concatenate([np.zeros(0), *map(of, self.prescriptions)])
 
     def _equations(self, each: Prescription) -> sp.csr_array:
-        entries = each.weights[:, :, None] * each.directions[:, None]
+        entries = each.weights[:, :, None] * each.directions[:, None] * self._may_move[each.nodes]
         row, node, axis = np.nonzero(entries)
         places = row, 3 * each.nodes[row, node].astype(np.int64) + axis
         return sp.csr_array((entries[row, node, axis], places), shape=(len(entries), self._size))
 
     def _invert_at_nodes(self, on_surfaces: Sequence[OnSurface]) -> tuple[np.ndarray, sp.csr_array]:
         """Which of their equations are independent of later ones, and the pseudo-inverse of those."""
-        nodes = np.unique(self.unknowns // 3)
+        nodes = np.unique(np.concatenate([np.zeros(0, int), *(each.nodes[:, 0] for each in on_surfaces)]))
         held, basis = np.zeros((2, len(nodes), 3, 3))  # directions as given, and made orthonormal
         counts, numbers = np.zeros(len(nodes), int), np.full((len(nodes), 3), -1)
         is_kept = np.zeros(end := sum(len(each.nodes) for each in on_surfaces), bool)
         for each in reversed(on_surfaces):
             at, end = np.searchsorted(nodes, each.nodes[:, 0]), end - len(each.nodes)
-            remainder = each.directions - np.einsum("nki,nkj,nj->ni", basis[at], basis[at], each.directions)
+            directions = each.directions * self._may_move[each.nodes[:, 0]]
+            remainder = directions - np.einsum("nki,nkj,nj->ni", basis[at], basis[at], directions)
             length = np.linalg.norm(remainder, axis=1)
             new = np.flatnonzero(length > _INDEPENDENT)
             place = at[new], counts[at[new]]
-            held[place], basis[place] = each.directions[new], remainder[new] / length[new, None]
+            held[place], basis[place] = directions[new], remainder[new] / length[new, None]
             numbers[place], is_kept[end + new] = end + new, True
             counts[at[new]] += 1
         inverses = np.linalg.solve(held @ held.mT + (numbers < 0)[:, None] * np.eye(3), held)
@@ -172,6 +194,15 @@ class ConstraintMap:
         return is_kept, sp.csr_array(
             (inverses[node, k, axis], places), shape=(len(self.unknowns), is_kept.sum())
         )
+
+
+def free_in_section(mesh: Mesh) -> np.ndarray:
+    """(node, axis): what the kind of body lets move. A point of a ring's axis can only move along it."""
+    is_free = np.ones((mesh.velocity.size, 3), bool)
+    if mesh.section:
+        is_free[:, 2] = mesh.section.has_twist
+        is_free[mesh.axis_nodes, ::2] = False
+    return is_free
 
 
 def _components(problem: Problem) -> list[OnSurface]:

@@ -22,9 +22,7 @@ class Reactions:
         if not named:
             return
         self._space, vectors = model.layout.velocity, model.vectors
-        own = [constraints.holder == k for k in named]
-        shares = [constraints.equations[rows].T @ constraints.inverse[:, rows].T for rows in own]
-        terms = [row for share in shares for row in _terms(sp.coo_array(share), constraints.unknowns)]
+        terms = [row for holder in named for row in _terms(constraints.reaction_share(holder))]
         length = max(1, *(len(sources) for sources, _, _ in terms))
         places = np.concatenate([row * length + np.arange(len(each[0])) for row, each in enumerate(terms)])
         sources, weights, arms = map(np.concatenate, zip(*terms, strict=True))
@@ -48,9 +46,10 @@ class Reactions:
         return lambda: self._space.ranks.sum(mine())
 
 
-def _terms(share: sp.coo_array, unknowns: np.ndarray) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+def _terms(share: sp.coo_array) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Of each column: the residual's unknowns, their weights, and the arms' unknowns, or -1."""
-    sources, (nodes, axes) = unknowns[share.col], np.divmod(unknowns[share.row], 3)
+    sources = share.col.astype(np.int64)
+    nodes, axes = np.divmod(share.row.astype(np.int64), 3)
     forces, moments = [], []
     for k in range(3):
         along, signs = axes == k, np.where(axes == (k + 2) % 3, 1, -1)

@@ -16,7 +16,8 @@ def seen_pressures(problem: Problem, is_free: np.ndarray) -> np.ndarray:
     """By node, from the velocity's `is_free` (node, axis). A compressible material decides its own."""
     mesh, elements = problem.mesh, np.arange(problem.mesh.element_count)
     is_compressible = np.array([bool(each.bulk_modulus) for each in problem.case.material])
-    is_loose = is_free[mesh.velocity.element_nodes(elements)].any(axis=(1, 2))
+    changes_volume = is_free[:, :2] if mesh.section else is_free  # a twist is a shear
+    is_loose = changes_volume[mesh.velocity.element_nodes(elements)].any(axis=(1, 2))
     decides = is_loose | is_compressible[problem.region_material[mesh.element_region]]
     return mesh.sum_at_nodes(mesh.pressure, decides.astype(float)) > 0
 

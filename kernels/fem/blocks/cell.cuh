@@ -1,4 +1,5 @@
-// Tetrahedra and wedges have no tensor structure, so their functions come from one dense table.
+// Tetrahedra and wedges have no tensor structure, and a section's cells are too small to gain by theirs. So their
+// functions come from one dense table.
 //
 // A batch has GROUP cells in each lane. On the GPU that fills a block, whose threads have a point each; on the
 // CPU it is 1. The cell is the fastest index of all point data, so neighbouring threads read neighbouring numbers.

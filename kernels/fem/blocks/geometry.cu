@@ -2,8 +2,9 @@
 #include "fem/blocks/point.cuh"
 
 // `position` and `weight` are interpolated fields: the numerator of X, and W in every component.
-KERNEL(point_geometry, int first, In<Real> position, In<Real> weight, In<double> point_weights,
-       In<Real> is_element, Out<Real> geometry) {
+// A slab of plane strain has its `thickness` as the third tangent, which no field on its section can give.
+KERNEL(point_geometry, int first, In<Real> position, In<Real> weight, double thickness,
+       In<double> point_weights, In<Real> is_element, Out<Real> geometry) {
   FOR_THREADS(q, POINTS) {
     const AtPoint<const Real> X = at_point(position, BLOCK, 3 * SLOTS, q), W = at_point(weight, BLOCK, 3 * SLOTS, q);
     const Real per_W = RATIONAL ? 1 / W[0] : Real(1.0);
@@ -12,6 +13,7 @@ KERNEL(point_geometry, int first, In<Real> position, In<Real> weight, In<double>
       tangents[d][i] = X[i * SLOTS + 1 + d];
       if (RATIONAL) tangents[d][i] = per_W * (tangents[d][i] - per_W * X[i * SLOTS] * W[1 + d]);
     }
+    tangents[2][2] += thickness;
     const Real jacobian = determinant(tangents);
     const Matrix map = (per_W / jacobian) * cofactor(tangents);
 
