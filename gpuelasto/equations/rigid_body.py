@@ -7,6 +7,7 @@ import numpy as np
 from ..case import Problem
 from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.constraints.rollers import Roller
+from ..fem.rigid_motion import movable_centre, rigid_motions_of
 from ..fem.terms import traits_of
 from ..mesh import Mesh
 
@@ -42,17 +43,19 @@ def loose_pieces(problem: Problem, constraints: ConstraintMap) -> Iterator[tuple
         )
         pieces = mesh.element_piece[held[:, 6].astype(int)]
         for piece in range(mesh.element_piece.max() + 1):
-            if motions := _free_motions(*np.hsplit(held[pieces == piece, :6], 2)):
+            if motions := _free_motions(mesh, *np.hsplit(held[pieces == piece, :6], 2)):
                 yield piece, motions
 
 
-def _free_motions(directions: np.ndarray, points: np.ndarray) -> str:
-    arms = points - points.sum(axis=0) / max(len(points), 1)
+def _free_motions(mesh: Mesh, directions: np.ndarray, points: np.ndarray) -> str:
+    allowed = np.array(rigid_motions_of(mesh.section))
+    arms = points - movable_centre(mesh.section, points)
     resisted = np.hstack([directions, np.cross(arms, directions) / (np.abs(arms).max(initial=0) or 1)])
-    strengths, modes = np.linalg.eigh(resisted.T @ resisted)
-    free = modes[:, strengths <= 1e-12 * strengths.max()]
+    products = resisted.T @ resisted
+    strengths, modes = np.linalg.eigh(products[np.ix_(allowed, allowed)])
+    free = modes[:, strengths <= 1e-12 * np.linalg.norm(products, 2)]
     likeliest = np.sort(np.argsort(-(free**2).sum(axis=1), kind="stable")[: free.shape[1]])
-    return ", ".join(_MOTIONS[k] for k in likeliest)
+    return ", ".join(_MOTIONS[k] for k in allowed[likeliest])
 
 
 def _held(problem: Problem, constraints: ConstraintMap, at_nodes: bool) -> Iterator[tuple[np.ndarray, ...]]:

@@ -206,7 +206,7 @@ def choose_strategy(
     is_axial = (constraints or ConstraintMap(problem)).is_axial
     is_plain = is_axial and not traits.stiffened_faces
     tiles = (is_plain or may_be_packed) and suits_tiles(mesh)
-    in_elements = np.average(length / np.cbrt(scales.volume), weights=scales.volume)
+    in_elements = np.average(length / scales.width, weights=scales.volume)
     is_stiff = bool(
         np.average(length, weights=scales.volume) > STIFF_THICKNESS * scales.thickness
         or in_elements > (STIFF_ELEMENTS_WITH_TILES if tiles and is_plain else STIFF_ELEMENTS)

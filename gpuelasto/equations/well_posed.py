@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..fem.constraint_points import points_of
 from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.constraints.openings import Openings
+from ..fem.rigid_motion import movable_centre
 from ..fem.surface import Surface
 from ..fem.system import System
 from .rigid_body import check_held
@@ -154,19 +155,25 @@ def _check_volume(problem: Problem, constraints: ConstraintMap, openings: Openin
     # The two sides of an interface within the part cancel.
     walls = openings.walls[openings.element_part[openings.walls.element] == part]
     surface = Surface(mesh, walls, problem.quadrature)
-    reference = mesh.positions[surface.nodes] - mesh.positions[surface.nodes].mean(axis=0)
+    reference = mesh.positions[surface.nodes] - movable_centre(mesh.section, mesh.positions[surface.nodes])
+    # The divergence of the position, without the part that a slab's two ends would show.
+    divergence = 2 if mesh.section and not mesh.section.is_axisymmetric else 3
 
     def volume(positions: np.ndarray) -> float:
-        return float((surface.at_points(positions) * surface.area_vectors(positions)).sum() / 3)
+        return float((surface.at_points(positions) * surface.area_vectors(positions)).sum() / divergence)
 
     start = volume(reference)
     size = float(np.linalg.norm(np.ptp(reference, axis=0)))
+    if mesh.section:
+        size = float(
+            np.linalg.norm(mesh.section.sweep(reference), axis=1).mean()
+        )  # its length across the plane
     for time in _checked_times(problem, constraints):
         displacement = np.zeros(mesh.positions.shape)
         displacement.flat[constraints.unknowns] = constraints.values(time)
         moved = displacement[surface.nodes]
         if not constraints.is_free[surface.nodes].any():
-            moved -= moved.mean(axis=0)  # a translation must not widen the allowance below
+            moved -= movable_centre(mesh.section, moved)  # a translation must not widen the allowance below
         change = volume(reference + moved) - start
         swept = np.abs(
             (surface.at_points(moved) * surface.area_vectors(reference + moved / 2)).sum(axis=1)

@@ -90,7 +90,10 @@ class Model:
         by_shape = [elements[self.mesh.element_shape[elements] == k] for k in range(len(self.mesh.shapes))]
         shapes = zip(self.mesh.shapes, by_shape, strict=True)
         return [
-            block for shape, own in shapes if len(own) for block in self._of_one_shape(shape, rule_of(shape), own)
+            block
+            for shape, own in shapes
+            if len(own)
+            for block in self._of_one_shape(shape, rule_of(shape), own)
         ]
 
     def _of_one_shape(self, shape: Shape, rule: Rule, elements: np.ndarray) -> list[ElementBlock]:

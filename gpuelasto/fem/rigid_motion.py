@@ -1,12 +1,78 @@
-"""The motions that strain nothing."""
+"""The motions that strain nothing, and those that strain a ring's section only round the ring."""
 
 import numpy as np
 
+from ..mesh.section import Section
 
-def rigid_modes(positions: np.ndarray) -> np.ndarray:
-    """Three translations and three rotations of like size, as columns (3 · points, 6)."""
-    centred = positions - positions.mean(axis=0)
-    centred /= np.abs(centred).max() or 1
-    translations = np.broadcast_to(np.eye(3), (len(positions), 3, 3))
-    rotations = np.stack([np.cross(axis, centred) for axis in np.eye(3)], axis=-1)
-    return np.concatenate([translations, rotations], axis=-1).reshape(-1, 6)
+# Six motions: the translations along X, Y and Z, and then the turns about them.
+ALL_MOTIONS = [0, 1, 2, 3, 4, 5]
+_IN_PLANE = [0, 1, 5]
+
+
+def rigid_motions_of(section: Section | None) -> list[int]:
+    """Which of the six the kind of body allows. A ring's turn is about its own axis."""
+    if section is None:
+        return ALL_MOTIONS
+    if section.is_axisymmetric:
+        return [1, 4] if section.has_twist else [1]
+    return [0, 1, 2, 5] if section.has_twist else _IN_PLANE
+
+
+def movable_centre(section: Section | None, points: np.ndarray) -> np.ndarray:
+    """The points' mean, as far as the body can be moved there. That of a ring stays on its axis."""
+    mean = points.sum(axis=0) / max(len(points), 1)
+    return mean * np.isin(range(3), rigid_motions_of(section))
+
+
+def six_motions(arms: np.ndarray) -> np.ndarray:
+    """(motion, point, 3), of points that lie at these `arms` from the centre of the turns."""
+    return np.array(
+        [
+            *(np.broadcast_to(axis, arms.shape) for axis in np.eye(3)),
+            *(np.cross(axis, arms) for axis in np.eye(3)),
+        ]
+    )
+
+
+def soft_motions(
+    section: Section | None, positions: np.ndarray, centre: np.ndarray, size: float
+) -> np.ndarray:
+    """(motion, point, 3): those that are nearly rigid for any small part of the body.
+
+    A ring's are the rigid motions of its section, each point taking them in its own meridian plane.
+    With twist a section has all six. Two of them shear it, but they fill up the solvers' blocks of three.
+    """
+    chosen = _IN_PLANE if section and not section.has_twist else ALL_MOTIONS
+    if not (section and section.is_axisymmetric):
+        return six_motions((positions - centre) / size)[chosen]
+    motions = six_motions((in_meridian_plane(positions) - in_meridian_plane(centre)) / size)[chosen]
+    return np.einsum("pij,mpj->mpi", meridian_frames(positions), motions)
+
+
+def in_meridian_plane(positions: np.ndarray) -> np.ndarray:
+    """A ring's points (..., 3), turned about Y to the angle 0."""
+    x, y, z = np.moveaxis(positions, -1, 0)
+    return np.stack([np.hypot(x, z), y, np.zeros_like(y)], axis=-1)
+
+
+def meridian_frames(positions: np.ndarray) -> np.ndarray:
+    """(point, 3, 3): the turns about Y that take a ring's points from the angle 0 to where they are."""
+    return turns_about(1, -np.arctan2(positions[:, 2], positions[:, 0]))
+
+
+def turns_about(axis: int, angles: np.ndarray) -> np.ndarray:
+    """(angle, 3, 3)"""
+    first, second = (axis + 1) % 3, (axis + 2) % 3
+    turns = np.zeros((len(angles), 3, 3))
+    turns[:, axis, axis] = 1
+    turns[:, first, first] = turns[:, second, second] = np.cos(angles)
+    turns[:, second, first] = np.sin(angles)
+    turns[:, first, second] = -np.sin(angles)
+    return turns
+
+
+def near_null_space(section: Section | None, positions: np.ndarray) -> np.ndarray:
+    """The `soft_motions` for multigrid, of like size, as columns (3 · points, motion)."""
+    centre = positions.mean(axis=0)
+    motions = soft_motions(section, positions, centre, np.abs(positions - centre).max() or 1)
+    return np.ascontiguousarray(motions.reshape(len(motions), -1).T)

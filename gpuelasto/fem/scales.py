@@ -8,7 +8,7 @@ from .iterate import Factors
 
 
 class Scales:
-    """The constants are by material. The elements have a `volume`, and a `roughness`: one over the square
+    """The constants are by material. The elements have a `volume`, a `width`, and a `roughness`: one over the square
     of the shortest length that their velocity can vary over.
     """
 
@@ -17,6 +17,7 @@ class Scales:
         self.element_material = problem.region_material[mesh.element_region]
         self.take_constants(problem)
         self.volume, self.inverse_square_width, area = mesh.element_sizes()
+        self.width = np.sqrt(2 / self.inverse_square_width) if mesh.section else np.cbrt(self.volume)
         self.roughness = (mesh.velocity.degree + 1) ** 2 * self.inverse_square_width
         (mass, stiffness), (pressure_mass, _) = (
             mesh.mean_diagonals(space) for space in (mesh.velocity, mesh.pressure)

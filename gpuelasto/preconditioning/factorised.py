@@ -10,6 +10,7 @@ from ..case import Problem
 from ..equations.linearisation import Linearisation
 from ..equations.strategy import Strategy
 from ..fem.iterate import Factors, Iterate
+from ..fem.rigid_motion import in_meridian_plane, meridian_frames, turns_about
 from ..fem.tangent import AssembledTangent
 from ..linalg.block_csr import incidence
 from ..linalg.direct import Factorisation
@@ -49,7 +50,7 @@ class FactorisedPreconditioner:
 
     def build(self, out: Array, rhs: Array, iterate: Iterate) -> Plan:
         self._factorisation.factorise(self._diagonal, self._shift, self._model.problem.scheme.is_static)
-        self._factorised_shape = self._element_shapes(iterate)
+        self._factorised_positions = self._positions(iterate)
         # Turning a node that is held in part moves it off its constraint.
         return self._factorisation.solve(out, rhs) + self._projector.free_part(out, out)
 
@@ -57,13 +58,19 @@ class FactorisedPreconditioner:
         return self._factorisation.is_definite
 
     def refresh(self, iterate: Iterate) -> None:
-        """Turns each node by the mean of the rotations that fit its elements best (Kabsch)."""
-        left, _, right = np.linalg.svd(
-            self._element_shapes(iterate).transpose(0, 2, 1) @ self._factorised_shape
-        )
-        left[:, :, -1] *= np.linalg.det(left @ right)[:, None]
-        means = self._mean_at_nodes @ (left @ right).reshape(-1, 9)
-        self._factorisation.set_rotations(means.reshape(-1, 3, 3))
+        """Turns each node by the mean of the rotations that fit its elements best.
+
+        A ring's nodes each turn about its axis, and with their elements in the meridian plane.
+        """
+        section = self._model.mesh.section
+        now = self._positions(iterate)
+        then = self._factorised_positions
+        if section and section.is_axisymmetric:
+            in_plane = self._mean_turns(in_meridian_plane(now), in_meridian_plane(then))
+            turns = meridian_frames(now) @ in_plane @ meridian_frames(then).mT
+        else:
+            turns = self._mean_turns(now, then)
+        self._factorisation.set_rotations(turns)
 
     @cached_property
     def _factorisation(self) -> Factorisation:
@@ -77,11 +84,26 @@ class FactorisedPreconditioner:
         ties = constraints.ties(subdomain.has_element)
         return Factorisation(self._matrix, _distinct(of_unknowns), ties, self._dtype)
 
-    def _element_shapes(self, iterate: Iterate) -> np.ndarray:
-        """(element, node, 3), about each element's centre."""
+    def _positions(self, iterate: Iterate) -> np.ndarray:
         model = self._model
-        positions = model.backend.download(self._system.positions(iterate))[: model.layout.velocity.size]
-        shapes = positions.reshape(-1, 3)[self._nodes]
+        positions = model.backend.download(self._system.positions(iterate))
+        return positions[: model.layout.velocity.size].reshape(-1, 3).copy()
+
+    def _mean_turns(self, now: np.ndarray, then: np.ndarray) -> np.ndarray:
+        """(node, 3, 3), by Kabsch's fit. A section's elements turn about Z alone."""
+        moments = self._element_shapes(now).mT @ self._element_shapes(then)
+        if self._model.mesh.section:
+            sines = moments[:, 1, 0] - moments[:, 0, 1]
+            turns = turns_about(2, np.arctan2(sines, moments[:, 0, 0] + moments[:, 1, 1]))
+        else:
+            left, _, right = np.linalg.svd(moments)
+            left[:, :, -1] *= np.linalg.det(left @ right)[:, None]
+            turns = left @ right
+        return (self._mean_at_nodes @ turns.reshape(-1, 9)).reshape(-1, 3, 3)
+
+    def _element_shapes(self, positions: np.ndarray) -> np.ndarray:
+        """(element, node, 3), about each element's centre."""
+        shapes = positions[self._nodes]
         return shapes - shapes.mean(axis=1, keepdims=True)
 
 

@@ -11,7 +11,7 @@ from ..equations.linearisation import Linearisation
 from ..equations.strategy import Smoother, Strategy
 from ..fem.iterate import Factors, Iterate
 from ..fem.matrix_free import MatrixFreeTangent
-from ..fem.rigid_motion import rigid_modes
+from ..fem.rigid_motion import near_null_space
 from ..fem.tangent import AssembledTangent
 from ..fem.terms import traits_of
 from ..linalg.distribution import unknowns_of
@@ -146,7 +146,7 @@ class BlockPreconditioner:
             smoothers.velocity_sweeps,
             block.coarsen,
             from_corners(model, free),
-            rigid_modes(self._current_corners(iterate)),
+            near_null_space(model.mesh.section, self._current_corners(iterate)),
         )
         self._refresh += multigrid.refresh
         self.polynomial = multigrid.smoother

@@ -15,6 +15,7 @@ from scipy.linalg import eigh
 from ..backend import Array
 from ..equations.residual import Residual
 from ..fem.iterate import Iterate
+from ..fem.rigid_motion import movable_centre, rigid_motions_of, six_motions, soft_motions
 from ..linalg.vectors import InnerProducts
 from .landing import land
 from .line_search import Line, Safeguard, Step
@@ -43,6 +44,7 @@ class Floating(Safeguard):
         self._centres = [mesh.positions[piece == k].mean(axis=0) for k in pieces]
         self._free: list[Array] = []  # rigid motions of unit mass
         self._rigid: list[tuple[list[Array], np.ndarray]] = []  # each piece's motions, and their mass matrix
+        self._positions = np.zeros((0, 3))  # of this rank's nodes, at the last tangent
         self.has_fallen = False  # since its user last cleared this
 
     def regularised(self, iterate: Iterate) -> Iterate:
@@ -52,16 +54,14 @@ class Floating(Safeguard):
         """Finds the rigid motions that it leaves free."""
         model, residual = self._model, self._residual
         positions = model.backend.download(residual.system.positions(iterate))[: model.layout.velocity.size]
+        section = model.mesh.section
+        self._positions = positions.reshape(-1, 3)
         self._free = []
         self._rigid = []
         least = self._eigenvalue * iterate.factors.du_dx
         for is_own, centre in zip(self._pieces, self._centres, strict=True):
-            arms = (positions.reshape(-1, 3) - centre) / model.mesh.size
-            motions = [*np.eye(3), *(np.cross(axis, arms) for axis in np.eye(3))]
-            modes = [
-                model.vectors.upload(model.layout.joined(is_own[:, None] * each, 0.0)) for each in motions
-            ]
-            masses = self._products(self._by_mass, modes, lambda mode: mode)
+            arms = (self._positions - movable_centre(section, centre[None])) / model.mesh.size
+            modes, masses = self._with_masses(is_own[:, None] * six_motions(arms)[rigid_motions_of(section)])
             held = [model.layout.zeros() for _ in modes]
             for part, mode in zip(held, modes, strict=True):
                 residual.projector.held_part(part, mode)
@@ -94,15 +94,33 @@ class Floating(Safeguard):
                 self._model.vectors.combine(correction, 1.0, correction, -found(), motion)()
 
     def is_rigid(self, motion: Array) -> bool:
-        return self.rigid_share(motion) > _RIGID
+        return self._share(motion, self._rigid) > _RIGID
 
-    def rigid_share(self, motion: Array) -> float:
-        """Of the motion's square."""
-        rigid = 0.0
-        for modes, masses in self._rigid:
+    def rolling_share(self, motion: Array) -> float:
+        """Of the motion's square: what moves the pieces rigidly, or those of a ring's section."""
+        mesh = self._model.mesh
+        if not (mesh.section and mesh.section.is_axisymmetric):
+            return self._share(motion, self._rigid)
+        of_section = replace(mesh.section, has_twist=False)
+        spans = [
+            self._with_masses(is_own[:, None] * soft_motions(of_section, self._positions, centre, mesh.size))
+            for is_own, centre in zip(self._pieces, self._centres, strict=True)
+        ]
+        return self._share(motion, spans)
+
+    def _share(self, motion: Array, spans: Sequence[tuple[list[Array], np.ndarray]]) -> float:
+        """Of the motion's square, within some sets of motions that each come with their mass matrix."""
+        within = 0.0
+        for modes, masses in spans:
             shares = np.array([self._by_mass.dot(mode, motion) for mode in modes])
-            rigid += float(shares @ np.linalg.solve(masses, shares))
-        return rigid / self._by_mass.dot(motion, motion)
+            within += float(shares @ np.linalg.solve(masses, shares))
+        return within / self._by_mass.dot(motion, motion)
+
+    def _with_masses(self, motions: np.ndarray) -> tuple[list[Array], np.ndarray]:
+        """Motions (motion, node, 3) on the device, and their mass matrix."""
+        model = self._model
+        modes = [model.vectors.upload(model.layout.joined(each, 0.0)) for each in motions]
+        return modes, self._products(self._by_mass, modes, lambda mode: mode)
 
     def is_fall(self, line: Line) -> bool:
         """The residual must be the one that was corrected. A descent has its own, real damping."""

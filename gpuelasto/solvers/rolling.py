@@ -32,7 +32,7 @@ class Rolling:
         # With fibres or several materials, it matters how the body lies within its shape.
         if not self._floating or len(materials) > 1 or materials[0].directions:
             return False
-        if self._floating.rigid_share(motion) < _RIGID_SHARE:
+        if self._floating.rolling_share(motion) < _RIGID_SHARE:
             return False
         positions = self._system.positions(solution)
         across, whole = model.ranks.sum(self._squares(positions, motion) if self._surface else np.zeros(2))

@@ -105,7 +105,7 @@ class Stability:
         if found and dot(found.shape, self._force) > _IMPERFECTION * dot(came_from, self._force) ** 0.5:
             return found._replace(is_favoured=True)
         # Among equal modes, as of a square column, one along an axis leads straight to an equilibrium.
-        for axis in np.eye(3):
+        for axis in np.eye(3)[: 2 if self._model.mesh.section else 3]:
             push = self._model.vectors.upload(layout.joined(np.tile(axis, layout.velocity.size // 3), 0.0))
             self._metric.apply(self._force, Form(of_value=1), solution, push)
             found = self._search(solution, 1e-3).unstable

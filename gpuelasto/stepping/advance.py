@@ -11,6 +11,7 @@ from ..backend import Array, Footprint, Later
 from ..case import Problem
 from ..fem.constraints.reactions import Reactions
 from ..fem.iterate import Iterate
+from ..fem.resultants import cancels_round_ring
 from ..fem.system import Totals
 from ..loading.schedule import Schedule
 from ..solvers.failures import Inadmissible, NotConverged
@@ -187,7 +188,10 @@ class Advancer:
         return self._reactions.request(self._residual.whole, self._system.positions(solution))
 
     def _in_columns(self, of_constraints: np.ndarray, integrals: Mapping[str, float]) -> np.ndarray:
-        return np.append(of_constraints, [integrals[column] for column in self._system.columns])
+        values = np.append(of_constraints, [integrals[column] for column in self._system.columns])
+        return np.where(
+            [cancels_round_ring(self._model.mesh, column) for column in self.columns], 0.0, values
+        )
 
     def _total_force(self, out: Array, solution: Iterate) -> None:
         """The loads and the reactions. The residual must be the solution's."""

@@ -62,7 +62,11 @@ class DenseBasis(Basis):
 
     def _interpolation(self) -> Program:
         return self.batches.backend.program(
-            "fem/blocks/cell_interpolate.cu", 128, FUNCTIONS=self.count, COMPONENTS=self.components, **self.sizes
+            "fem/blocks/cell_interpolate.cu",
+            128,
+            FUNCTIONS=self.count,
+            COMPONENTS=self.components,
+            **self.sizes,
         )
 
     def _bind(self, kernel: str, **arguments: Array) -> Stage:
@@ -112,7 +116,9 @@ class CellScatter(ABC):
         else:
             cells = _CELLS_OF_A_SECTOR if entries == 9 else _CELLS_WITH_SMALL_BLOCKS
             room = _STAGED_BYTES_ON_GPU
-        a_point = cells * (entries | 1) * pairs.bit_count() + 4 * (test.count + trial.count) * cells**is_lifted
+        a_point = (
+            cells * (entries | 1) * pairs.bit_count() + 4 * (test.count + trial.count) * cells**is_lifted
+        )
         passes = -(-scratch.points // (room // (a_point * dtype.itemsize)))
         launch = backend.program(
             f"fem/blocks/{test.cell_kind}_matrix.cu",

@@ -41,7 +41,5 @@ def lifted_table(shape: Shape, rule: Rule, is_open: np.ndarray) -> np.ndarray:
             points = origin + local @ tangents
             outward = np.cross(tangents[0], tangents[1] if shape.dimension == 3 else [0, 0, 1])
             moments = shape.tabulate(2, points)[0].T @ (weights[:, None] * shape.tabulate(1, points)[0])
-            table[1:] -= outward[:, None, None] * (
-                velocity @ np.linalg.solve(mass, moments)
-            )
+            table[1:] -= outward[:, None, None] * (velocity @ np.linalg.solve(mass, moments))
     return table
