@@ -1,4 +1,4 @@
-"""Small plane sections for the tests. They share one material and one shape, since each new one is compiled."""
+"""Small plane sections for the tests. They share a material and a shape, since each is compiled."""
 
 from small_cases import RUBBER
 
@@ -8,7 +8,7 @@ BASE = {"name": "base", "where": "Y == 0", "displacement": [0, 0]}
 
 
 def section(kind, corners=((0, 0), (1, 1)), cells=(2, 2), twist=False, thickness=None, **tables):
-    """A free rectangle of quadrilaterals with μ = ρ = 1, and a probe at its far corner. `tables` override it."""
+    """A free rectangle of quadrilaterals with μ = ρ = 1, and a probe at a corner. `tables` override it."""
     geometry = {"rectangle": [list(corner) for corner in corners], "section": kind, "twist": twist}
     defaults = {
         "geometry": geometry | ({"thickness": thickness} if thickness else {}),

@@ -8,6 +8,7 @@ from ..fem.constraint_points import points_of
 from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.constraints.openings import Openings
 from ..fem.rigid_motion import movable_centre
+from ..fem.section_checks import check_section
 from ..fem.surface import Surface
 from ..fem.system import System
 from .rigid_body import check_held
@@ -36,6 +37,7 @@ def checked_constraints(problem: Problem) -> tuple[ConstraintMap, Openings]:
 
 def _check_well_posed(problem: Problem, constraints: ConstraintMap, openings: Openings) -> None:
     starts_afresh = not problem.continues
+    check_section(problem, constraints, _spread_times(problem, _TIMES_CHECKED))
     _check_points_agree(problem, constraints)
     if problem.scheme.is_static:
         check_held(problem, constraints)
@@ -71,8 +73,13 @@ def _of_part(problem: Problem, openings: Openings, part: int) -> str:
 
 
 def _checked_times(problem: Problem, constraints: ConstraintMap) -> list[float]:
+    return _spread_times(problem, _TIMES_CHECKED if constraints.moves else 1)
+
+
+def _spread_times(problem: Problem, count: int) -> list[float]:
+    """The ends of that many of the stage's steps, at most."""
     time = problem.span
-    steps = np.linspace(1, time.steps, _TIMES_CHECKED if constraints.moves else 1).round().astype(int)
+    steps = np.linspace(1, time.steps, count).round().astype(int)
     return [time.at(time.first_step + step) for step in np.unique(steps).tolist()]
 
 

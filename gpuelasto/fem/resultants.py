@@ -1,7 +1,7 @@
 """Which resultants a whole ring has.
 
-Sums over a section are weighted with the circumference, and take each vector as it is at the angle 0. That gives
-the axial components of the whole ring, whereas those across the axis cancel round it.
+Sums over a section are weighted with the circumference, and take each vector as it is at the angle 0. That
+gives the axial components of the whole ring, whereas those across the axis cancel round it.
 """
 
 from ..mesh import Mesh

@@ -8,8 +8,8 @@ from .iterate import Factors
 
 
 class Scales:
-    """The constants are by material. The elements have a `volume`, a `width`, and a `roughness`: one over the square
-    of the shortest length that their velocity can vary over.
+    """The constants are by material. The elements have a `volume`, a `width`, and a `roughness`: one over
+    the square of the shortest length that their velocity can vary over.
     """
 
     def __init__(self, problem: Problem) -> None:

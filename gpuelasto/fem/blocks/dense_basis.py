@@ -93,7 +93,7 @@ class CellScatter(ABC):
     def _adder(self, matrix: BlockCsr) -> Stage: ...
 
     def _form(self, pairs: int) -> tuple[int, dict[str, int]]:
-        """The pairs of slots that the matrices sum over, and what else their kernel must know to find those."""
+        """The pairs of slots that the matrices sum over, and the constants of the kernel that finds them."""
         return pairs, {}
 
     def _matrices(self, matrix: BlockCsr) -> Array:

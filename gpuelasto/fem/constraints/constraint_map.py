@@ -154,7 +154,7 @@ class ConstraintMap:
         return _pruned(self.equations[has_element[self._elements]] @ self._to_loose)
 
     def _holders_on_axis(self) -> np.ndarray:
-        """By unknown, or -1. A surface that reaches a ring's axis has the reaction there, as anywhere else on it."""
+        """By unknown, or -1. A surface that reaches a ring's axis has the reaction there too."""
         holders = np.full((self._size // 3, 3), -1)
         for each in self.prescriptions:
             is_on_axis = np.isin(each.nodes, self._axis_nodes)
