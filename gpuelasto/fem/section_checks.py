@@ -7,7 +7,7 @@ import numpy as np
 from ..case import Expression, Problem
 from ..case.fibres import chunks_of
 from ..case.sampling import describe_point
-from ..materials import HolzapfelGasserOgden
+from ..materials.holzapfel_gasser_ogden import HolzapfelGasserOgden
 from .constraints.constraint_map import ConstraintMap, free_in_section
 
 _NEGLIGIBLE = 1e-7  # of a vector's largest component, or of the body's size

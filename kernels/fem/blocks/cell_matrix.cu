@@ -8,5 +8,5 @@ struct AsStored {
 
 KERNEL(cell_matrices, int first, int cells, In<Real> coefficients, In<Entry> test_table, In<Entry> trial_table,
        In<int> choices, Out<Entry> matrices) {
-  find_matrices<AsStored>(first, cells, coefficients, test_table, trial_table, choices, matrices);
+  find_matrices<AsStored>(BLOCK, first, cells, coefficients, test_table, trial_table, choices, matrices);
 }

@@ -72,10 +72,10 @@ struct Staged {
 };
 
 template <class Source>
-DEVICE void find_matrices(int first, int cells, const Real* coefficients, const Entry* test_table,
+DEVICE void find_matrices(int block, int first, int cells, const Real* coefficients, const Entry* test_table,
                           const Entry* trial_table, const int* choices, Entry* matrices) {
   SHARED Staged staged;
-  const int first_cell = BLOCK * CELLS;
+  const int first_cell = block * CELLS;
   choices += (Offset)first * GROUP * LANES + first_cell;
   matrices += (Offset)first_cell * TEST * TRIAL * ENTRIES;
   NO_UNROLL for (int first_point = 0; first_point < CELL_POINTS; first_point += PASS) {

@@ -30,5 +30,5 @@ struct Folded {
 
 KERNEL(section_matrices, int first, int cells, In<Real> coefficients, In<Entry> test_table, In<Entry> trial_table,
        In<int> choices, Out<Entry> matrices) {
-  find_matrices<Folded>(first, cells, coefficients, test_table, trial_table, choices, matrices);
+  find_matrices<Folded>(BLOCK, first, cells, coefficients, test_table, trial_table, choices, matrices);
 }
