@@ -63,7 +63,7 @@ def needs_a_case(path: Path) -> InputError | None:
 def _first_case(path: Path) -> str:
     name = json.dumps(path.name, ensure_ascii=False)
     if section := _section_keys(path):
-        return _FIRST_CASE.format(name=name, section=section, upward="Y", gravity=[0, -9810])
+        return _FIRST_CASE.format(name=name, section=section, upward="Y", gravity=[0, -9810, 0])
     return _FIRST_CASE.format(name=name, section="", upward="Z", gravity=[0, 0, -9810])
 
 

@@ -1,7 +1,6 @@
 """A mesh or a geometry that is given in place of a case."""
 
 import shutil
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -9,6 +8,8 @@ from cell_meshes import box, write_vtu
 from small_cases import FAULTS, history
 
 import gpuelasto as ge
+from gpuelasto.case.preparing import prepare
+from gpuelasto.mesh import Section
 
 
 def suggested_case(path):
@@ -52,8 +53,8 @@ def test_a_large_mesh_and_a_step_file_get_a_case_too(tmp_path):
 def test_a_plane_mesh_gets_a_section(tmp_path, kind, section, has_twist):
     path = tmp_path / "ring.inp"
     path.write_text(f"*Node\n1, 1, 0\n2, 2, 0\n3, 2, 1\n4, 1, 1\n*Element, type={kind}\n1, 1, 2, 3, 4\n")
-    geometry = tomllib.loads(suggested_case(path))["geometry"]
-    assert (geometry["section"], geometry.get("twist", False)) == (section, has_twist)
+    path.with_suffix(".toml").write_text(suggested_case(path).replace("\n# ", "\n"))
+    assert prepare(ge.load_case(path.with_suffix(".toml"))).mesh.section == Section(section, 1.0, has_twist)
 
 
 def test_a_case_beside_the_mesh_is_pointed_to_and_not_replaced(tmp_path):

@@ -7,6 +7,9 @@ import reader_checks as checks
 from reader_checks import needs_gmsh, sizes
 from vtkmodules import vtkCommonDataModel as vtk
 
+import gpuelasto as ge
+from gpuelasto.case.areas import area_of
+from gpuelasto.case.preparing import prepare
 from gpuelasto.errors import InputError
 from gpuelasto.mesh.readers.cells import read_cells
 
@@ -59,6 +62,9 @@ nodes, points, _ = model.mesh.getNodes()
 _, cells, cell_nodes = model.mesh.getElements(2)
 firsts = [own.reshape(len(tags), -1)[:, 0] for tags, own in zip(cells, cell_nodes)]
 np.savez("numbers", nodes=nodes, points=points, cells=np.concatenate(cells), firsts=np.concatenate(firsts))
+option("Mesh.FirstNodeTag", 1)  # or else Gmsh's VTK file names points that it lacks
+model.mesh.renumberNodes()
+gmsh.write("quadratic.vtk")
 option("Mesh.PartitionCreateGhostCells", 1)
 model.mesh.partition(3)
 gmsh.write("parts.msh")
@@ -368,6 +374,55 @@ def test_what_an_abaqus_section_loses_is_said(read):
     slab = PAIR.replace("CAX", "CPE") + "*Solid Section, elset=Both, material=M\n"
     assert "thickness under *Solid Section (25.)" in read(slab + "25.,\n").notes[-1]
     assert not any("thickness" in note for line in ("1.,", ",") for note in read(slab + line).notes)
+
+
+def mesh_of(path, **geometry):
+    case = {
+        "geometry": {"files": [str(path)], **geometry},
+        "material": [{"model": "neo-hookean", "mu": 1.0, "density": 1.0}],
+        "time": {"step": 1.0, "end": 1.0},
+    }
+    return prepare(ge.Case(**case)).mesh
+
+
+def volume_of(mesh, region):
+    return mesh.region_volumes()[list(mesh.select_regions([region]))].sum()
+
+
+@needs_gmsh
+@pytest.mark.parametrize("name", ["linear-2.2-1.msh", "serendipity-mesh.inp", "quadratic-4.1-0.msh", "a.vtu"])
+def test_a_case_gets_the_volumes_and_areas_of_the_ring_and_of_the_slab(folder, name):
+    inner, bore, top = "inner", "bore", "top"
+    if name == "a.vtu":
+        pyvista.read(folder / "quadratic.vtk").save(folder / name)
+        inner, bore, top = 1, 1, 2
+    ring = mesh_of(folder / name, section="axisymmetric")
+    slab = mesh_of(folder / name, section="plane-strain", thickness=2.0)
+    for mesh, exact in ((ring, np.pi * np.array([15, 3, 2, 15])), (slab, [6, 2, 2, 6])):
+        areas = [area_of(mesh, mesh.select_boundary(surface)) for surface in (bore, top)]
+        assert [mesh.volume(), volume_of(mesh, inner), *areas] == pytest.approx(exact, rel=1e-12)
+
+
+@needs_gmsh
+def test_a_step_face_is_revolved_as_pappus_says(folder):
+    mesh = mesh_of(folder / "seal.step", section="axisymmetric", scale=0.1)
+    volumes = [volume_of(mesh, region) for region in (1, 2)]
+    assert volumes == pytest.approx(2e-3 * np.pi * np.array([3 * (16 - np.pi), 5.5 * 2]), rel=1e-5)
+    lengths, radii, _, _ = np.loadtxt(folder / "edges.txt")[:9].T
+    areas = [area_of(mesh, mesh.select_boundary(number)) for number in range(1, 10)]
+    assert areas == pytest.approx(2e-2 * np.pi * radii * lengths, rel=1e-5)
+    assert all((numbers == -1).all() for numbers in mesh.file_numbers())
+
+
+def test_a_collapsed_quadrilateral_keeps_its_edges_and_numbers(tmp_path):
+    text = PAIR.replace("CAX3H", "CAX4").replace("20, 50, 30", "20, 50, 30, 30")
+    (tmp_path / "a.inp").write_text(text + "*Surface, name=Cone\nTri, S2\n*Surface, name=Skin\nTri\n")
+    mesh = mesh_of(tmp_path / "a.inp", section="axisymmetric")
+    assert volume_of(mesh, "Tri") == pytest.approx(7 * np.pi / 3)
+    areas = [area_of(mesh, mesh.select_boundary(surface)) for surface in ("Cone", "Skin")]
+    assert areas == pytest.approx(5 * np.pi * np.array([2**0.5, 2**0.5 + 1]))
+    nodes, cells = mesh.file_numbers()
+    assert sorted(cells) == [7, 9] and mesh.positions[nodes == 50].tolist() == [[3, 0, 0]]
 
 
 def test_solid_files_give_their_own_numbers_too(tmp_path):
