@@ -99,7 +99,8 @@ def _check_plane(model: Any) -> None:
     """By points of the faces' surfaces, since a bounding box is as loose as the file's tolerances."""
     samples = []
     for face in model.getEntities(2):
-        u, v = np.linspace(*model.getParametrizationBounds(*face), 7).T
+        low, high = model.getParametrizationBounds(*face)
+        u, v = np.linspace(low, high, 7).T
         samples.append(model.getValue(*face, np.stack(np.meshgrid(u, v), axis=-1).ravel()))
     extents = np.ptp(np.concatenate(samples).reshape(-1, 3), axis=0)
     if extents[2] > _FLAT * extents.max():
