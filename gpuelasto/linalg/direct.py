@@ -24,11 +24,12 @@ class Factorisation:
     """
 
     def __init__(
-        self, matrix: SaddleMatrix, incidence: sp.csr_array, ties: sp.csr_array, dtype: DTypeLike
+        self, matrix: SaddleMatrix, incidence: sp.csr_array, ties: sp.csr_array, dtype: DTypeLike, dimension: int = 3
     ) -> None:
         layout, backend, ranks = matrix.layout, matrix.layout.backend, matrix.layout.ranks
         self._matrix, self._space = matrix, layout.whole
-        tree, index = Dissection(incidence, ranks), layout.whole.numbering.global_index
+        tree = Dissection(incidence, ranks, dimension)
+        index = layout.whole.numbering.global_index
         shares = layout.whole.local_part(tree.shares)
 
         # The ties' entries and the pressures' shift follow the matrix's entries as so many more.

@@ -12,7 +12,9 @@ import scipy.sparse as sp
 from ..backend import Ranks
 from ..mesh.bisection import bisect_graph
 
-_LEAF_UNKNOWNS = 400  # below this, a front's dense work costs less than handling two
+# By the mesh's dimension. Below this, a front's dense work costs less than handling two. In a plane the
+# separators are short, so that the leaves hold most of the factors.
+_LEAF_UNKNOWNS = {3: 400, 2: 160}
 
 
 @dataclass(eq=False)
@@ -38,8 +40,9 @@ class Dissection:
     `order` has the unknowns that it eliminates, and then those that it leaves to its parent.
     """
 
-    def __init__(self, incidence: sp.csr_array, ranks: Ranks) -> None:
+    def __init__(self, incidence: sp.csr_array, ranks: Ranks, dimension: int = 3) -> None:
         self.ranks = ranks
+        self._leaf_unknowns = max(_LEAF_UNKNOWNS[dimension], 2.5 * np.diff(incidence.indptr).max())
         self.fronts: list[Front] = []
         self.remote: dict[Front, int] = {}  # the last front of each child rank, known only by its border
         self.parent, children = _relatives(ranks.rank, ranks.size)
@@ -65,7 +68,7 @@ class Dissection:
     def _halve(self, incidence: sp.csr_array, graph: sp.csr_array, elements: np.ndarray) -> Front:
         unknowns, counts = np.unique(incidence[elements].indices, return_counts=True)
         halves = []
-        if len(elements) > 1 and len(unknowns) > max(_LEAF_UNKNOWNS, 2.5 * np.diff(incidence.indptr).max()):
+        if len(elements) > 1 and len(unknowns) > self._leaf_unknowns:
             is_second = bisect_graph(graph[elements][:, elements])
             halves = [elements[~is_second], elements[is_second]]
         return self._eliminate(unknowns, counts, [self._halve(incidence, graph, half) for half in halves])

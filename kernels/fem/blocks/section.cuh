@@ -9,4 +9,7 @@ constexpr double TURN = 6.283185307179586;
 // component `turned(i)`, and the share is `turn_factor(i)`.
 CONSTEXPR bool turns(int components, int i) { return RING && components > 1 && i != 1; }
 CONSTEXPR int turned(int i) { return 2 - i; }
-CONSTEXPR double turn_factor(int i) { return i == 0 ? TURN : -TURN; }
+template <class Number = Real>
+DEVICE Number turn_factor(int i) {
+  return i == 0 ? Number(TURN) : Number(-TURN);
+}

@@ -9,19 +9,21 @@
 struct Folded {
   static constexpr int GIVEN_ENTRIES = GIVEN_ROWS * GIVEN_COLUMNS, ITEMS = pair_count(GIVEN_PAIRS) * GIVEN_ENTRIES;
 
-  static DEVICE Real given(const Real* point, int r, int i, int s, int j) {
-    if (!has_pair(GIVEN_PAIRS, r, s)) return Real(0.0);
-    return point[(pair_index(GIVEN_PAIRS, r, s) * GIVEN_ENTRIES + GIVEN_ROWS * j + i) * STRIDE];
+  static DEVICE Lean given(const Real* point, int r, int i, int s, int j) {
+    if (!has_pair(GIVEN_PAIRS, r, s)) return Lean(0.0);
+    return lean(point[(pair_index(GIVEN_PAIRS, r, s) * GIVEN_ENTRIES + GIVEN_ROWS * j + i) * STRIDE]);
   }
-  static DEVICE Real with_trial_folded(const Real* point, int r, int i, int s, int j) {
-    const Real own = given(point, r, i, s, j);
-    return s == 0 && turns(COLUMNS, j) ? own + turn_factor(j) * given(point, r, i, THIRD_SLOPE, turned(j)) : own;
+  static DEVICE Lean with_trial_folded(const Real* point, int r, int i, int s, int j) {
+    Lean sum = given(point, r, i, s, j);
+    if (s == 0 && turns(COLUMNS, j)) sum += turn_factor<Lean>(j) * given(point, r, i, THIRD_SLOPE, turned(j));
+    return sum;
   }
   static DEVICE Real read(const Real* point, int item) {
     const int pair = nth_pair(item / ENTRIES), r = pair / 4, s = pair % 4;
     const int i = item % ROWS, j = item / ROWS % COLUMNS;
-    const Real own = with_trial_folded(point, r, i, s, j);
-    return r == 0 && turns(ROWS, i) ? own + turn_factor(i) * with_trial_folded(point, THIRD_SLOPE, turned(i), s, j) : own;
+    Lean sum = with_trial_folded(point, r, i, s, j);
+    if (r == 0 && turns(ROWS, i)) sum += turn_factor<Lean>(i) * with_trial_folded(point, THIRD_SLOPE, turned(i), s, j);
+    return sum;
   }
 
   // The bit of PAIRS that has this index. PAIR_LIST has them in hexadecimal digits, the first one last.
