@@ -14,6 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from ..mesh import Faces
+from ..shapes import TRIANGLE
 from .mesh import CellMesh
 from .numbering import first_places, number_rows
 from .space import CellSpace
@@ -21,12 +23,13 @@ from .space import CellSpace
 _FLAT = np.cos(np.radians(29.0))  # the least length of the mean of the unit normals about a flat vertex
 _RINGS = 3  # of faces about a vertex, over which it looks for flat ones
 # The share of those below which it is jagged. The corner of a smooth region has more.
-_FEW_FLAT = 0.23
+# By dimension: a line is straight by chance more often than a surface is flat.
+_FEW_FLAT = {3: 0.23, 2: 0.35}
 # A velocity node shares its three unknowns among the corners that it lies between, in units of 1/24.
 _UNKNOWNS_OF_A_NODE = 72
-_ENOUGH = (
-    120  # more than from the three edges at a corner of a lone tetrahedron, whose pressure is then constant
-)
+# By dimension. In a solid it is more than from the three edges at a corner of a lone tetrahedron, whose
+# pressure is then constant. A section has fewer pressures for each velocity, and more than one edge will do.
+_ENOUGH = {3: 120, 2: 40}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,7 @@ def stabilised(mesh: CellMesh, contrasts: Contrasts) -> CellMesh:
     is_doubtful[unknown[is_jagged & ~contrasts.is_yielding[copy_material]]] = True
     is_doubtful &= np.bincount(vertex)[vertex] > 1
     control = _control(mesh, space, element_material, contrasts.stiffness)
-    leader = _leaders(space, control, is_doubtful & (control < _ENOUGH))
+    leader = _leaders(space, control, is_doubtful & (control < _ENOUGH[space.dimension]))
 
     kept, numbers = np.unique(leader, return_inverse=True)
     if len(kept) == mesh.pressure.size:
@@ -88,8 +91,16 @@ def jagged_vertices(mesh: CellMesh) -> np.ndarray:
     for _ in range(_RINGS):
         of_faces = of_vertices @ flat / of_vertices.sum(axis=1)
         flat = of_vertices.T @ of_faces / np.maximum(face_counts, 1)
+    flat[mesh.face_nodes(mesh.corners, faces[_cuts_off_a_triangle(mesh, faces)])] = 0
     # Cells of two materials may also touch at a vertex alone, which counts as jagged.
-    return (flat < _FEW_FLAT) & (np.bincount(mesh.jumps.original) > 1)
+    return (flat < _FEW_FLAT[mesh.corners.dimension]) & (np.bincount(mesh.jumps.original) > 1)
+
+
+def _cuts_off_a_triangle(mesh: CellMesh, faces: Faces) -> np.ndarray:
+    """Such an interface is straight, but if the other two edges are held, one node faces three pressures."""
+    is_triangle = np.array([shape is TRIANGLE for shape in mesh.shapes])[mesh.element_shape]
+    outer = np.append(mesh.boundary.element, mesh.axis_faces.element)
+    return (is_triangle & (np.bincount(outer, minlength=mesh.element_count) == 2))[faces.element]
 
 
 def _incidence(members: np.ndarray, size: int) -> sp.csr_array:

@@ -259,7 +259,7 @@ class CellMesh(Mesh):
         return sizes.count_pairs(as_cells(test), as_cells(trial))
 
     def factorisation_fill(self) -> float:
-        return sizes.factorisation_fill(self.velocity, self.boundary)
+        return sizes.factorisation_fill(self.velocity, self.boundary, self.section)
 
     def frame_rule(self, shape: Shape) -> Rule:
         if shape is HEXAHEDRON:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..mesh import ElementSizes, Faces
+from ..section import Section
 from ..shapes import MOST_SIDES, Shape
 from .faces import face_nodes
 from .jacobians import jacobians
@@ -60,9 +61,11 @@ def count_pairs(test: CellSpace, trial: CellSpace) -> int:
     return round(len(np.unique(pairs)) * test.size / int(is_sampled.sum()))
 
 
-def factorisation_fill(space: CellSpace, boundary: Faces) -> float:
+def factorisation_fill(space: CellSpace, boundary: Faces, section: Section | None) -> float:
     """From the count of nodes, and the body's thickness in nodes. A fit, good to about 20%."""
     thickness = space.size / len(np.unique(face_nodes(space, boundary)))
-    if space.dimension == 2:
-        return float(space.size * (150 + 130 * np.log2(thickness)))
+    if section:
+        # In a plane, each level of nested dissection adds as much. A held component is not factorised.
+        per_level = 195 if section.has_twist else 50
+        return float(space.size * (600 + per_level * np.log2(thickness)))
     return float(330 * space.size**1.167 * thickness**0.72)
