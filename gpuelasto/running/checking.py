@@ -53,6 +53,7 @@ def mesh_figures(mesh: Mesh) -> dict[str, Any]:
     return {
         **mesh.figures(),
         "elements": int(mesh.element_count),
+        **({"section": mesh.section.describe()} if mesh.section else {}),
         "unknowns": int(mesh.unknowns),
         "volume": float(mesh.volume()),
         "regions": {name: float(volumes[list(own)].sum()) for name, own in mesh.named_regions().items()},
@@ -87,6 +88,7 @@ def describe(case: Case, figures: dict[str, Any]) -> str:
     rows = {
         **{name: f"{figures[name]:,}" for name in of_its_kind},
         "elements": f"{figures['elements']:,}",
+        **({"section": figures["section"]} if "section" in figures else {}),
         "degrees": f"{figures['pressure_degree']} for pressure, {figures['velocity_degree']} for velocity",
         "unknowns": f"{figures['unknowns']:,}",
         "volume": f"{figures['volume']:.10g}",

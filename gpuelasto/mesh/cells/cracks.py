@@ -9,6 +9,7 @@ from .files import Files, describe_point
 from .space import CellSpace
 
 _NEIGHBOURS = 8  # a large face's centre lies in a small one, whose own centre is then among the nearest
+_NO_AREA = 1e-150  # a volume can be divided by it
 _OPPOSED = -0.9  # the cosine between two normals
 _GAP = 0.1  # of the thinner cell's volume over its face's area, so that a thin wall is no overlap
 
@@ -50,7 +51,7 @@ def _touching(
     if section:
         tangents[:, 1] = section.sweep(centres)
     normals = np.cross(tangents[:, 0], tangents[:, 1])
-    areas = np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).tiny)
+    areas = np.maximum(np.linalg.norm(normals, axis=1), _NO_AREA)
     normals /= areas[:, None]
     depths = volumes[faces.element] / areas
 

@@ -66,6 +66,5 @@ def factorisation_fill(space: CellSpace, boundary: Faces, section: Section | Non
     thickness = space.size / len(np.unique(face_nodes(space, boundary)))
     if section:
         # In a plane, each level of nested dissection adds as much. A held component is not factorised.
-        per_level = 195 if section.has_twist else 50
-        return float(space.size * (600 + per_level * np.log2(thickness)))
+        return float(space.size * (200 + 70 * np.log2(thickness)) * (1.65 if section.has_twist else 1))
     return float(330 * space.size**1.167 * thickness**0.72)
