@@ -16,7 +16,7 @@ import numpy as np
 
 from gpuelasto.backend import open_backend
 from gpuelasto.case import Case, load_case, prepare
-from gpuelasto.diagnostics.probes import Probes
+from gpuelasto.diagnostics.observers import Observers
 from gpuelasto.stepping import Stepper
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
@@ -46,7 +46,7 @@ def host_cost(case: Case, steps: int = 4) -> HostCost:
     device.is_swift = True
     stepper = Stepper(prepare(case), open_backend("cuda"))
     stepper.observe, krylov, rows = (
-        Probes(stepper.model, stepper.fields).read,
+        Observers(stepper.model, stepper.fields).request,
         stepper.analysis.linear.krylov,
         [],
     )

@@ -19,7 +19,7 @@ from .conditions import Constraint, Initial, Load, Support
 from .curves import Curve
 from .examples import example_names, example_text
 from .loading import load_case
-from .observers import Probe
+from .observers import Peak, Probe
 from .obstacles import Contact
 from .preparing import prepare
 from .problem import Problem
@@ -50,6 +50,7 @@ __all__ = [
     "NeoHookean",
     "Ogden",
     "Output",
+    "Peak",
     "Probe",
     "Problem",
     "Prony",

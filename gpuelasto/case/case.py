@@ -18,10 +18,21 @@ from ..textfile import canonical
 from .conditions import Constraint, Initial, Load, OnSurface, Support
 from .curves import Curve
 from .definitions import resolve
-from .observers import Probe
+from .observers import SCALARS, Peak, Probe
 from .obstacles import Contact
 from .overrides import assign
-from .settings import AUTO, CONTACT_FIELDS, FIBRE_FIELDS, FIELDS, Output, Scheme, Solver, Time
+from .settings import (
+    AUTO,
+    CONTACT_FIELDS,
+    FIBRE_FIELDS,
+    FIELDS,
+    OPTIONAL_FIELDS,
+    VOLUME_FIELDS,
+    Output,
+    Scheme,
+    Solver,
+    Time,
+)
 from .shapes import Geometry, MeshOptions
 from .span import Span
 from .stages import Stage, StagePlan, plans_of
@@ -55,6 +66,7 @@ class Case(Table):
     solver: Solver = Field(default_factory=Solver)
     output: Output = Field(default_factory=Output)
     probe: Annotated[tuple[Probe, ...], _entries(table_reader(Probe))] = ()
+    peak: Annotated[tuple[Peak, ...], _entries(table_reader(Peak))] = ()
 
     _source: str = PrivateAttr()
     _scope: Scope = PrivateAttr()
@@ -122,9 +134,8 @@ class Case(Table):
         self._plans = self._plan_stages()
         self._check_stages_named()
         self._check_names()
-        if lacking := [name for name in self.output.fields if name not in self.all_fields]:
-            reason = "no material has a fibre" if lacking[0] in FIBRE_FIELDS else "it has no [[contact]]"
-            raise Mistake(f"this case has no '{lacking[0]}', as {reason}.", "output", "fields")
+        self._check_fields()
+        self._check_columns()
         if self._plans[0].scheme.is_static and any(value != 0 for value in self.initial.velocity or ()):
             reason = "has no effect under the scheme 'static'. Remove it, or choose a dynamic scheme."
             raise Mistake(reason, "initial", "velocity")
@@ -167,6 +178,27 @@ class Case(Table):
                 if is_overlap or type(first) is not type(entry):
                     raise Mistake(f"'{name}' also names {first_key}. Rename one.", key, "name")
 
+    def _check_fields(self) -> None:
+        asked: list[tuple[str, str, str]] = [(name, "output", "fields") for name in self.output.fields]
+        for key, probe in self._entries(Probe):
+            asked += [(SCALARS[name].field, key, "fields") for name in probe._scalars]
+        asked += [(SCALARS[peak.field].field, key, "field") for key, peak in self._entries(Peak)]
+        for name, *place in asked:
+            if name not in self.all_fields:
+                reason = "no material has a fibre" if name in FIBRE_FIELDS else "it has no [[contact]]"
+                raise Mistake(f"this case has no '{name}', as {reason}.", *place)
+
+    def _check_columns(self) -> None:
+        """A probe's or a peak's may be spelled like another's, though their names differ."""
+        owners = dict.fromkeys(("J_min", "J_max"), "every history")
+        owners |= {canonical(f"{load.name}_pressure"): key for key, load in self._entries(Load) if load.name}
+        observers: list[tuple[str, Probe | Peak]] = [*self._entries(Probe), *self._entries(Peak)]
+        for key, observer in observers:
+            for column in observer._column_names:
+                if (owner := owners.setdefault(canonical(column), key)) != key:
+                    reason = f"gives the column '{column}', which {owner} has too. Choose another name."
+                    raise Mistake(reason, key, "name")
+
     @property
     def source(self) -> str:
         """The file or example that the case came from, for messages."""
@@ -190,12 +222,15 @@ class Case(Table):
     @property
     def all_fields(self) -> tuple[str, ...]:
         """Those that a frame of this case can have."""
-        return FIELDS + FIBRE_FIELDS * self.has_fibres + CONTACT_FIELDS * bool(self.contact)
+        lacking = FIBRE_FIELDS * (not self.has_fibres) + CONTACT_FIELDS * (not self.contact)
+        return tuple(name for name in (*VOLUME_FIELDS, *CONTACT_FIELDS) if name not in lacking)
 
     @property
     def saved_fields(self) -> tuple[str, ...]:
         """`output.fields`, whose default grows with what the case has."""
-        return self.all_fields if self.output.fields == FIELDS else self.output.fields
+        if self.output.fields != FIELDS:
+            return self.output.fields
+        return tuple(name for name in self.all_fields if name not in OPTIONAL_FIELDS)
 
     def error(self, key: str, message: str) -> InputError:
         """An error to raise about one key of this case."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from .case import Case
 from .former_defaults import FormerDefault, with_former_values
+from .observing import check_observers
 from .problem import Problem
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def prepare(
     from .meshing import mesh_of
 
     problem = bind(*mesh_of(with_former_values(case, former), admit, former)).whole
+    check_observers(problem)
     kept = [default for default in former if default.acts_on(problem)]
     notes = (f"This run continues one that began with {default.note}" for default in kept)
     names = tuple(default.name for default in kept)

@@ -13,8 +13,17 @@ from .span import Span
 
 MAX_STEPS = 10**9
 FIELDS = ("displacement", "velocity", "pressure", "von_mises", "cauchy_stress", "J")
-FIBRE_FIELDS = ("fibre", "fibre_stretch")
+FIBRE_FIELDS = ("fibre", "fibre_stretch", "fibre_stress")
 CONTACT_FIELDS = ("contact_pressure",)
+# A frame has these only if `output.fields` names them.
+OPTIONAL_FIELDS = ("principal_stretch", "principal_stress", "green_strain", "energy_density", "fibre_stress")
+VOLUME_FIELDS = tuple(dict.fromkeys((*FIELDS, *FIBRE_FIELDS, *OPTIONAL_FIELDS)))
+# Of the fields with several values, in the order of a frame's arrays.
+COMPONENTS = {
+    **dict.fromkeys(("displacement", "velocity", "fibre"), ("x", "y", "z")),
+    **dict.fromkeys(("cauchy_stress", "green_strain"), ("xx", "yy", "zz", "xy", "yz", "xz")),
+    **dict.fromkeys(("principal_stretch", "principal_stress"), ("1", "2", "3")),
+}
 
 _CONSERVING = ("energy-momentum", "energy-momentum-volume")
 _DYNAMIC = (*_CONSERVING, "midpoint", "generalized-alpha")
@@ -115,7 +124,7 @@ class Solver(Table):
 
 
 def _fields(value: object) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(several(option(*FIELDS, *FIBRE_FIELDS, *CONTACT_FIELDS))(value)))
+    return tuple(dict.fromkeys(several(option(*VOLUME_FIELDS, *CONTACT_FIELDS))(value)))
 
 
 class Output(Table):

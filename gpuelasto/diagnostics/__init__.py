@@ -1,1 +1,1 @@
-"""Values at probes, and the fields of a frame."""
+"""The fields of a frame, their values at probes, and their peaks."""

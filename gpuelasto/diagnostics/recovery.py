@@ -10,6 +10,7 @@ from numpy.polynomial.legendre import legvander
 
 from ..mesh import Rule
 from ..mesh.shapes import Shape
+from .items import FIRST_RECOVERED, Items
 
 # A smooth field is nearly linear in an element, and a linear one exceeds its range at the quadrature points
 # by up to 0.41 of that range, at a tetrahedron's corner. A tighter limit would cost an order of accuracy.
@@ -19,7 +20,7 @@ RESOLVED = 0.1
 
 
 def fit_matrix(shape: Shape, rule: Rule, points: np.ndarray) -> np.ndarray:
-    """(point, quadrature point). It interpolates on a hexahedron, and otherwise fits a quadratic."""
+    """(point, quadrature point). It interpolates on a tensor rule, and otherwise fits a quadratic."""
     if rule.line is not None:
         degree = len(rule.line) - 1
         u, v, w = legvander(2 * points.T - 1, degree) @ np.linalg.inv(legvander(2 * rule.line - 1, degree))
@@ -29,7 +30,7 @@ def fit_matrix(shape: Shape, rule: Rule, points: np.ndarray) -> np.ndarray:
     return shape.tabulate(2, points)[0] @ np.linalg.pinv(roots[:, None] * sources) * roots
 
 
-def recover(fit: np.ndarray, values: np.ndarray, log_J: np.ndarray) -> np.ndarray:
-    """As `recover` of frame.cu, for one point in each element. All three are (element, quadrature point)."""
-    margin = REACH * np.ptp(values, axis=1) / (1 + (np.ptp(log_J, axis=1) / RESOLVED) ** 2)
-    return np.clip((fit * values).sum(axis=1), values.min(axis=1) - margin, values.max(axis=1) + margin)
+def limiter_arguments(items: Items) -> dict[str, float]:
+    """Of the kernels that recover. The `energy` is the item among those recovered that keeps its sign."""
+    energy = items.energy - FIRST_RECOVERED if items.energy else -1
+    return {"energy": energy, "reach": REACH, "resolved": RESOLVED}

@@ -1,10 +1,11 @@
 """The fields of a frame. The device evaluates and averages them, and only what is saved leaves it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
-from ..backend import Argument, Dispatch, Footprint, Plan, run_plan
+from ..backend import Dispatch, Footprint, Plan, run_plan
+from ..case.settings import FIELDS
 from ..fem.blocks.basis import Stage
 from ..fem.blocks.block import ElementBlock, Sweep
 from ..fem.blocks.layout import PointField, Scratch
@@ -13,23 +14,10 @@ from ..linalg.distribution import Distribution, Numbering
 from ..linalg.vectors import padded
 from ..mesh import Mesh
 from ..stepping.state import Fields
-from .recovery import REACH, RESOLVED, fit_matrix
+from .at_points import PointItems
+from .items import FIRST_RECOVERED, Items
+from .recovery import fit_matrix, limiter_arguments
 
-# Where each field lies among the items of items.cuh, once frame.cu has finished them.
-_ITEMS = {
-    "position": [0, 1, 2],
-    "displacement": [3, 4, 5],
-    "velocity": [6, 7, 8],
-    "pressure": [9],
-    "J": [10],
-    "von_mises": [12],
-    "cauchy_stress": [13, 14, 15, 18, 16, 17],  # in VTK's order: xx, yy, zz, xy, yz, xz
-    "fibre_stretch": [19],
-    "fibre": [20, 21, 22],
-}
-_FIRST_RECOVERED = 10
-_ITEM_COUNT = 19
-_WITH_FIBRES = 29
 _FILE = "diagnostics/frame.cu"
 
 
@@ -41,8 +29,9 @@ class FieldSampler:
 
     def __init__(self, model: Model, fields: Fields) -> None:
         """It samples the fields as they are at each call."""
-        self._model, self._fields, mesh = model, fields, model.mesh
-        self._items = _WITH_FIBRES if model.case.has_fibres else _ITEM_COUNT
+        self._model = model
+        self._fields = fields
+        mesh = model.mesh
         point_of, cells = mesh.frame_grid()
         self.cells = cells if model.ranks.is_root else None
         counts = np.array([len(mesh.frame_rule(shape).points) for shape in mesh.shapes])
@@ -51,42 +40,54 @@ class FieldSampler:
             model.vectors, model.ranks, _numbering(model, point_of, len(sharers))
         )
         points, self._stride = space.numbering.global_index, padded(space.size)
-        self._sums = model.backend.zeros(self._items * self._stride)
         self._sharers = model.backend.upload(np.append(sharers[points], np.ones(self._stride - space.size)))
         self._owned = model.backend.upload(np.flatnonzero(space.owned), np.int32)
         self._program = model.vectors.program_of(_FILE)
-
-        targets = np.searchsorted(points, point_of).astype(np.int32)
-        self._evaluate: Plan = []
-        for block in model.blocks_for(mesh.frame_rule, model.subdomain.elements):
-            self._evaluate += self._plan_values(block, targets)
-        self._recovered: dict[Scratch, PointField] = {}  # at the frame's points, for a chunk
-        self._recoveries = {block: self._recovery(block, targets) for block in model.blocks}
+        self._targets = np.searchsorted(points, point_of).astype(np.int32)
+        self._frame_blocks = model.blocks_for(mesh.frame_rule, model.subdomain.elements)
+        self._items: Items | None = None
 
     @staticmethod
-    def footprint(mesh: Mesh) -> Footprint:
+    def footprint(mesh: Mesh, names: Collection[str] = FIELDS) -> Footprint:
         """The grid has about a third as many points as there are samples."""
         samples = mesh.element_count * len(mesh.frame_rule(mesh.shapes[-1]).points)
+        further = 8 * (Items(names).count - Items(FIELDS).count) // 3  # bytes a sample
         return ElementBlock.footprint(mesh, mesh.frame_rule) + Footprint(
-            device=90 * samples, root=140 * samples
+            device=(90 + further) * samples, root=(140 + further) * samples
         )
 
-    def sample(self, names: Iterable[str]) -> dict[str, np.ndarray]:
+    def sample(self, names: Collection[str]) -> dict[str, np.ndarray]:
         """Arrays by grid point, with a last axis for components. Only the root gets any."""
-        space, stride, sums = self._space, self._stride, self._sums
+        items = self._make_room_for(names)
+        stride = self._stride
         blocks = self._model.vectors.blocks_for(stride)
-        whole: dict[str, Argument] = {"size": stride, "items": self._items, "sums": sums}
-        self._program.bind("clear_samples", blocks, **whole)()
+        self._program.bind("clear_samples", blocks, size=stride, items=items.count, sums=self._sums)()
         run_plan(self._evaluate)
-        for block, recovery in self._recoveries.items():
-            sweep = self._sweep_fields(block)
+        for points, recovery in self._recoveries:
+            sweep = Sweep(points.block)
+            points.add_gradients(sweep, self._model, self._fields, items)
             sweep.stages += recovery
             run_plan(sweep.plan())
-        for item in range(self._items):
-            run_plan(space.sum_shared(sums[item * stride : (item + 1) * stride]))
-        self._program.bind("finish_samples", blocks, sharers=self._sharers, **whole)()
-        fields = {name: self._collect(_ITEMS[name]) for name in names}
-        return fields if space.ranks.is_root else {}
+        for item in range(items.derived):
+            run_plan(self._space.sum_shared(self._sums[item * stride : (item + 1) * stride]))
+        run_plan(self._finish)
+        fields = {name: self._collect(items.of(name)) for name in names}
+        return fields if self._space.ranks.is_root else {}
+
+    def _make_room_for(self, names: Collection[str]) -> Items:
+        """The table has the fields that the case saves, and grows if others are asked for."""
+        model = self._model
+        wanted = Items({*names, *(self._items.names if self._items else model.case.saved_fields)})
+        if self._items and self._items.count == wanted.count:
+            return self._items
+        self._items = wanted
+        self._sums = model.backend.zeros(wanted.count * self._stride)
+        self._evaluate = [step for block in self._frame_blocks for step in self._plan_values(block)]
+        self._recovered: dict[Scratch, PointField] = {}  # at the frame's points, for a chunk
+        at_points = [PointItems(block, range(FIRST_RECOVERED, wanted.derived)) for block in model.blocks]
+        self._recoveries = [(points, self._recovery(points, wanted)) for points in at_points]
+        self._finish = wanted.finishing(model.vectors, self._sums, self._stride, self._sharers)
+        return wanted
 
     def _collect(self, items: list[int]) -> np.ndarray:
         backend, space = self._model.backend, self._space
@@ -109,82 +110,48 @@ class FieldSampler:
                 whole[points] = values
         return whole if len(items) > 1 else whole[:, 0]
 
-    def _plan_values(self, block: ElementBlock, targets: np.ndarray) -> Plan:
+    def _plan_values(self, block: ElementBlock) -> Plan:
         """Of a block whose points are the frame's."""
         sweep = Sweep(block)
-        values = block.scratch.field("values", _FIRST_RECOVERED)
-        sweep.launch(
-            block.program("diagnostics/values.cu"),
-            "point_values",
-            reference=sweep.vector(self._model.positions),
-            displacement=sweep.vector(self._fields.displacement),
-            velocity=sweep.vector(self._fields.velocity),
-            pressure=sweep.scalar(self._fields.pressure),
-            values=values.values,
-        )
-        sweep.stages.append(self._adding_up(block, values, 0, _FIRST_RECOVERED, targets))
+        points = PointItems(block, range(FIRST_RECOVERED))
+        points.add_solution(sweep, self._model, self._fields)
+        sweep.stages.append(self._adding_up(block, points.field, points.held))
         return sweep.plan()
 
-    def _sweep_fields(self, block: ElementBlock) -> Sweep:
-        """At the quadrature points. It is made anew for each frame, as the added stresses take its time."""
-        sweep = Sweep(block)
-        program = block.material_program("diagnostics/fields.cu")
-        added_stress = block.scratch("added", 6)
-        sweep.launch(program, "clear_added_stress", added_stress=added_stress)
-        self._fields.add_stresses(sweep, added_stress)
-        sweep.launch(
-            program,
-            "point_fields",
-            constants=block.material.constants,
-            directions=block.directions,
-            direction_items=3 * block.material.directions,
-            added_stress=added_stress,
-            displacement=sweep.gradient(self._fields.displacement),
-            rate=sweep.gradient(self._fields.rate),
-            step=self._fields.step_length(),
-            alpha_f=self._model.problem.scheme.alpha_f,
-            shown_penalty=block.material.shown_penalty,
-            last=self._items,
-            fields=block.scratch("fields", self._items - _FIRST_RECOVERED),
-        )
-        return sweep
-
-    def _recovery(self, block: ElementBlock, targets: np.ndarray) -> list[Stage]:
-        """What follows `_sweep_fields`."""
-        backend, scratch = self._model.backend, block.scratch
-        items = self._items - _FIRST_RECOVERED
+    def _recovery(self, points: PointItems, items: Items) -> list[Stage]:
+        """From the quadrature points to the sums."""
+        backend = self._model.backend
+        block = points.block
+        scratch = block.scratch
         samples = self._model.mesh.frame_rule(block.shape).points
-        fields = scratch.field("fields", items)
         if scratch not in self._recovered:
             count = len(samples)
             self._recovered[scratch] = PointField(
-                backend, scratch.batches, items, count, count, scratch.lanes
+                backend, scratch.batches, items.recovered, count, count, scratch.lanes
             )
         recovered = self._recovered[scratch]
         launch = self._program.bind(
             "recover",
             0,
-            items=items,
+            items=items.recovered,
             group=scratch.group,
             points=scratch.points,
-            apart=fields.item_stride // backend.lanes,
+            apart=points.field.item_stride // backend.lanes,
             samples=len(samples),
             out_apart=recovered.item_stride // backend.lanes,
-            reach=REACH,
-            resolved=RESOLVED,
+            **limiter_arguments(items),
             fit=backend.upload(fit_matrix(block.shape, scratch.rule, samples).T),
-            fields=fields.values,
+            fields=points.field.values,
             out=recovered.values,
         )
         return [
             lambda _, count: [Dispatch(launch, count, {})],
-            self._adding_up(block, recovered, _FIRST_RECOVERED, self._items, targets),
+            self._adding_up(block, recovered, points.held),
         ]
 
-    def _adding_up(
-        self, block: ElementBlock, field: PointField, first: int, last: int, targets: np.ndarray
-    ) -> Stage:
-        """Of a field with the items from `first` up to `last`, at the grid's `targets` (element, sample)."""
+    def _adding_up(self, block: ElementBlock, field: PointField, held: range) -> Stage:
+        """Of a field with the items `held`, at the frame's points."""
+        targets = self._targets
         upload = self._model.backend.upload
         launches = {}
         for start, count in block.chunks:
@@ -196,8 +163,8 @@ class FieldSampler:
                 "add_samples",
                 self._model.vectors.blocks_for(len(listed)),
                 size=len(listed),
-                first=first,
-                last=last,
+                first=held.start,
+                last=held.stop,
                 apart=field.item_stride,
                 stride=self._stride,
                 targets=upload(listed, np.int32),

@@ -25,10 +25,11 @@ class Step(NamedTuple):
 
 
 class Shown(NamedTuple):
-    """The state that a frame shows. Its rates are those of the last step, like its pressure."""
+    """The state that a frame shows. Its rates are those of the last step."""
 
     time: float
     displacement: Array
+    pressure: Array  # the state's own, which its energy is measured with
     rate: Array  # the x that the step solved for
     du_dx: float  # negative, as it leads back into the step
     states: Mapping[str, Array]  # the point states, by name

@@ -166,6 +166,11 @@ class System:
             if isinstance(term, AddedStress) and term.acts_on(sweep.block):
                 term.add_to_frame(sweep, shown, stress)
 
+    def add_energies(self, sweep: Sweep, shown: Shown, density: Array, items: int) -> None:
+        """As `Term.add_energy_density`."""
+        for term in self.terms:
+            term.add_energy_density(sweep, shown, density, items)
+
     def _by_kind(self) -> dict[type[Term], list[Term]]:
         return {kind: list(terms) for kind, terms in groupby(self.terms, type)}
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from .files import replacing
-from .frames import Frame, Grid
+from .frames import POINT_LABELS, Frame, Grid
 from .journal import changing, journal_path, read_consistently
 
 T = TypeVar("T")
@@ -37,7 +37,7 @@ class FrameFile:
         return self._read(lambda file: file["VTKHDF/Steps/Values"][:]) if self.path.exists() else np.zeros(0)
 
     def field_names(self) -> list[str]:
-        return self._read(lambda file: list(file["VTKHDF/PointData"])) if self.path.exists() else []
+        return self._read(_field_names) if self.path.exists() else []
 
     def grid(self) -> Grid:
         return self._read(_grid)
@@ -106,13 +106,18 @@ def _per_frame(frame: Frame, index: int, points: int) -> dict[str, np.ndarray]:
     return _bookkeeping(frame.step, frame.time, index * points) | fields
 
 
+def _field_names(file: h5py.File) -> list[str]:
+    return [name for name in file["VTKHDF/PointData"] if name not in POINT_LABELS]
+
+
 def _grid(file: h5py.File) -> Grid:
     root = file["VTKHDF"]
     labels = {name: values[:] for name, values in root["CellData"].items()}
     sizes = np.diff(root["Offsets"][:])
     cells = np.full((len(sizes), sizes.max()), -1)
     cells[np.arange(sizes.max()) < sizes[:, None]] = root["Connectivity"][:]
-    return Grid(root["Points"][:], cells, labels)
+    point_labels = {name: values[:] for name, values in root["PointData"].items() if name in POINT_LABELS}
+    return Grid(root["Points"][:], cells, labels, point_labels)
 
 
 def _obstacle(file: h5py.File, grid: Grid, motion: str) -> str | None:
@@ -128,7 +133,7 @@ def _obstacle(file: h5py.File, grid: Grid, motion: str) -> str | None:
         return "its frames have another grid"
     if file.attrs.get(_MOTION, b"").decode() not in ("", motion):  # an older file has no digest
         return "its frames are from a run with other settings"
-    growing = [*_bookkeeping(), *(field.name for field in file["VTKHDF/PointData"].values())]
+    growing = [*_bookkeeping(), *(f"VTKHDF/PointData/{name}" for name in _field_names(file))]
     if not all(name in file and file[name].maxshape[0] is None for name in growing):
         return "another program has rewritten it, so that frames cannot be added"
     return None
@@ -149,8 +154,11 @@ def _create(file: h5py.File, grid: Grid, frame: Frame) -> None:
         file.create_dataset(name, (0, *rest), like.dtype, maxshape=(None, *rest), chunks=(rows, *rest))
     # Offsets that are equal are links to one dataset.
     steps["ConnectivityIdOffsets"] = steps["CellOffsets"]
-    for name in ("PointOffsets", *(f"CellDataOffsets/{label}" for label in grid.labels)):
-        steps[name] = steps["PartOffsets"]
+    steps["PointOffsets"] = steps["PartOffsets"]
+    for name in grid.labels:
+        steps[f"CellDataOffsets/{name}"] = steps["PartOffsets"]
+    for name in grid.point_labels:
+        steps[f"PointDataOffsets/{name}"] = steps["PartOffsets"]
     for name in frame.fields:
         steps[f"PointDataOffsets/{name}"] = file[_FIELD_OFFSETS]
     fixed = {
@@ -162,6 +170,7 @@ def _create(file: h5py.File, grid: Grid, frame: Frame) -> None:
         "NumberOfCells": np.array([len(grid.cells)]),
         "NumberOfConnectivityIds": offsets[-1:],
         **{f"CellData/{name}": values for name, values in grid.labels.items()},
+        **{f"PointData/{name}": values for name, values in grid.point_labels.items()},
     }
     # Every header is made before any data, so that all of them lie before the points.
     datasets = [root.create_dataset(name, values.shape, values.dtype) for name, values in fixed.items()]

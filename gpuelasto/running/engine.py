@@ -12,7 +12,7 @@ from ..backend.releasing import release_garbage
 from ..case import Case, load_case
 from ..case.settings import CONTACT_FIELDS
 from ..diagnostics.contact_pressure import ContactPressure
-from ..diagnostics.probes import Probes
+from ..diagnostics.observers import Observers
 from ..diagnostics.sampling import FieldSampler
 from ..errors import BackendError, GpuelastoError, InputError
 from ..output.checkpoint import Arrays, initial_state, prepare_continuing, stage_of
@@ -61,7 +61,7 @@ class Engine:
         """Made at first use, so that a run can be refused before the costly part."""
         require_memory(self.problem, self.backend, self.ranks)
         stepper = Stepper(self.problem.in_stage(self._first_stage), self.backend, self.ranks)
-        stepper.observe = Probes(stepper.model, stepper.fields).read
+        stepper.observe = Observers(stepper.model, stepper.fields).request
         return stepper
 
     @cached_property
@@ -100,7 +100,7 @@ class Engine:
 
     def frame(self, fields: Sequence[str]) -> Frame:
         """The present state. Only the root gets its fields."""
-        found = self._sampler.sample(name for name in fields if name not in CONTACT_FIELDS)
+        found = self._sampler.sample([name for name in fields if name not in CONTACT_FIELDS])
         found |= {name: self._contact_pressure() for name in fields if name in CONTACT_FIELDS}
         return Frame(
             self.stepper.step, self.stepper.time, {name: found[name] for name in fields if self.ranks.is_root}

@@ -20,6 +20,7 @@ class Fields(NamedTuple):
     rate: Array  # of the displacement, in the last part of the last step
     step_length: Callable[[], float]  # of that part
     add_stresses: Callable[[Sweep, Array], None]  # those beside the material's, to a field of six items
+    add_energies: Callable[[Sweep, Array, int], None]  # as `Term.add_energy_density`
 
 
 class State:

@@ -8,7 +8,7 @@ from dataclasses import asdict, fields, replace
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..backend import Array, Backend, Footprint, Ranks
+from ..backend import Array, Backend, Footprint, Later, Ranks
 from ..backend.heartbeat import Abandoned
 from ..backend.releasing import release_garbage
 from ..case import Expression, Problem
@@ -43,7 +43,7 @@ class Stepper:
         self.notes = list(problem.warnings)
         self.step = problem.span.first_step
         self.time = problem.span.start
-        self.observe: Callable[[], Mapping[str, float]] = dict  # adds columns to each row
+        self.observe: Callable[[], Later[Mapping[str, float]]] = lambda: dict  # more columns for each row
         self._phases = Phases()
         self.seconds_by_phase = self._phases.seconds
         self._libraries = ThreadpoolController()
@@ -69,6 +69,7 @@ class Stepper:
             rate=self.model.layout.split(self._body.solved)[0],
             step_length=lambda: self.analysis.state.step_length,
             add_stresses=self._add_stresses,
+            add_energies=self._add_energies,
         )
         of_all = traits_of(problem.whole)
         # What does not act in a stage exerts no force. Its other columns are measured all the same.
@@ -183,9 +184,8 @@ class Stepper:
     def blank_row(self) -> Row:
         """All columns of the history, with what they hold where nothing acted and nothing was measured."""
         outcome = Outcome(self._totals, np.zeros(len(self.analysis.advancer.columns)))
-        return (
-            dict.fromkeys(self._general_columns(outcome, np.zeros(2, int), 0.0), np.nan) | self._idle_columns
-        )
+        general = self._general_columns(outcome, np.zeros(2, int), 0.0)
+        return dict.fromkeys((*general, *self.observe()()), np.nan) | self._idle_columns
 
     @contextmanager
     def _working(self, phase: str) -> Iterator[None]:
@@ -294,11 +294,17 @@ class Stepper:
             return row
 
     def _add_stresses(self, sweep: Sweep, stress: Array) -> None:
+        self.analysis.system.add_stresses(sweep, self._shown(), stress)
+
+    def _add_energies(self, sweep: Sweep, density: Array, items: int) -> None:
+        self.analysis.system.add_energies(sweep, self._shown(), density, items)
+
+    def _shown(self) -> Shown:
         state = self.analysis.state
         weights = self.analysis.weights
         back = state.step_length * (1 if weights.is_static else 1 - weights.alpha_f)
-        shown = Shown(self.time, state.displacement, self.fields.rate, -back, state.arrays)
-        self.analysis.system.add_stresses(sweep, shown, stress)
+        pressure = self.model.layout.split(state.values)[1]
+        return Shown(self.time, state.displacement, pressure, self.fields.rate, -back, state.arrays)
 
     def _general_columns(self, outcome: Outcome, iterations: np.ndarray, seconds: float) -> Row:
         return {
@@ -310,14 +316,15 @@ class Stepper:
             "newton_iterations": int(iterations[0]),
             "linear_iterations": int(iterations[1]),
             "seconds": seconds,
-            **self.observe(),
         }
 
     def _row(self, outcome: Outcome, force_time: float, iterations: np.ndarray, seconds: float) -> Row:
         advancer = self.analysis.advancer
-        row = self._general_columns(outcome, iterations, seconds) | self._idle_columns
+        observed = self.observe()  # It is read last, so that it shares any wait of the terms' columns.
+        of_terms = self.analysis.system.of_row(self._body.displacement, self._body.values, self.time)
+        row = {**self._general_columns(outcome, iterations, seconds), **observed(), **self._idle_columns}
         travel = np.sum([weight * read() for weight, read in outcome.travels], axis=0)
-        row |= self.analysis.system.of_row(self._body.displacement, self._body.values, self.time)
+        row |= of_terms
         row |= dict(zip(advancer.columns, outcome.reactions.tolist(), strict=True))
         row |= dict(zip(advancer.travel.columns, travel.tolist(), strict=True))
         row["force_time"] = force_time

@@ -8,10 +8,10 @@ KERNEL(clear_added_stress, int first, In<Real> geometry, Out<Real> added_stress)
   FOR_POINTS(point) point.in(added_stress, 6).write(0, Symmetric{});
 }
 
-// `fields` has the items from LOG_J up to `last`. `directions` has `direction_items` at a point, which may be none.
+// `fields` begins at LOG_J, in a field of `items`. `directions` has `direction_items` at a point, which may be none.
 KERNEL(point_fields, int first, In<Real> geometry, In<double> constants, In<Real> directions, int direction_items,
        In<Real> added_stress, In<Real> displacement, In<Real> rate, double step, double alpha_f,
-       double shown_penalty, int last, Out<Real> fields) {
+       double shown_penalty, int has_fibres, int items, Out<Real> fields) {
   FOR_POINTS(point) {
     const Material material = material_at(point, first, constants, directions);
     const Matrix H = point.gradient(displacement), F = plus_identity(H);
@@ -22,12 +22,12 @@ KERNEL(point_fields, int first, In<Real> geometry, In<double> constants, In<Real
     const Real mean_stress = trace(cauchy) / 3;
     FOR(k, 3) cauchy[k] -= mean_stress;
 
-    const AtPoint<Real> out = point.in(fields, last - LOG_J);
+    const AtPoint<Real> out = point.in(fields, items);
     out[0] = log(J);
     out[PENALTY - LOG_J] = penalty_pressure(shown_penalty, H, point.gradient(rate), step, alpha_f);
     out[MEAN_STRESS - LOG_J] = mean_stress;
     out.write(DEVIATOR - LOG_J, cauchy);
-    if (last == LOG_STRETCH) continue;
+    if (!has_fibres) continue;
 
     Real stretch = 1;
     Vector fibre = {};

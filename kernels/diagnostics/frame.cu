@@ -1,16 +1,15 @@
 // Takes the fields to the grid of a frame, averages them where elements meet, and puts them as a frame stores them.
 // `sums` is [item][grid point], with `stride` entries for each item. A block has CHUNK grid points.
-#include "diagnostics/items.cuh"
-#include "linalg/entries.cuh"
-#include "tensor.cuh"
+#include "diagnostics/recovery.cuh"
+#include "diagnostics/sample.cuh"
 
 constexpr int MOST_GROUP = 8;  // cells that share the points of a batch
 
 // From a batch's `points` quadrature points to its `samples` points of the frame: see recovery.py. `fit` is
 // [quadrature point][sample]. The first item is ln J. Items lie `apart` in `fields`, and `out_apart` in `out`.
-KERNEL(recover, int items, int group, int points, int apart, int samples, int out_apart, double reach,
-       double resolved, In<double> fit, In<Real> fields, Out<Real> out) {
-  SHARED Real lowest[(MOST_ITEMS - LOG_J) * MOST_GROUP], highest[(MOST_ITEMS - LOG_J) * MOST_GROUP];
+KERNEL(recover, int items, int group, int points, int apart, int samples, int out_apart, int energy,
+       double reach, double resolved, In<double> fit, In<Real> fields, Out<Real> out) {
+  SHARED Real lowest[MOST_RECOVERED * MOST_GROUP], highest[MOST_RECOVERED * MOST_GROUP];
   const Real* batch = fields + (Offset)BLOCK * items * apart;
   FOR_THREADS(k, items * group) {
     const Real* values = batch + k / group * apart + k % group;
@@ -29,9 +28,8 @@ KERNEL(recover, int items, int group, int points, int apart, int samples, int ou
     Real fitted = 0;
     for (int q = 0; q < points; q++) fitted += fit[q * samples + sample] * values[q * group];
     const Real low = lowest[item * group + cell], high = highest[item * group + cell];
-    const Real margin = reach * (high - low) / (1 + square((highest[cell] - lowest[cell]) / resolved));
     out[((Offset)BLOCK * items + item) * out_apart + sample * group + cell] =
-        fmin(fmax(fitted, low - margin), high + margin);
+        limited(fitted, low, high, highest[cell] - lowest[cell], reach, resolved, item == energy);
   }
 }
 
@@ -71,27 +69,26 @@ DEVICE Vector main_axis(Symmetric dyad, const Vector& side) {
 }
 
 // Turns the sums into the fields, in place: the deviator into the stress, and the mean stress into von Mises's.
-// That is taken of the averaged stress, so that the two agree.
-KERNEL(finish_samples, int size, int items, In<Real> sharers, Out<Real> sums) {
+// That is taken of the averaged stress, so that the two agree. `sharers` is null if the table holds no sums.
+KERNEL(finish_samples, int size, int width, int items, int has_fibres, In<Real> sharers, Out<Real> table) {
   FOR_ENTRIES(i) {
-    const auto at = [=](int item) -> Real& { return sums[(Offset)item * (size / LANES) + i]; };
-    NO_UNROLL for (int item = 0; item < items; item++) at(item) /= sharers[i];
-    const auto stress = [=](int I) -> Real& { return at(DEVIATOR + I); };
+    const Sample at(table, items, width, i);
+    if (sharers) {
+      NO_UNROLL for (int item = 0; item < items; item++) at[item] /= sharers[i];
+    }
+    const auto stress = [=](int I) -> Real& { return at[DEVIATOR + I]; };
     Real squares = 0;
     FOR(k, 3) squares += 0.5 * square(stress(k) - stress((k + 1) % 3)) + 3 * square(stress(3 + k));
-    at(PRESSURE) += at(PENALTY);
+    at[PRESSURE] += at[PENALTY];
     // Each component has been limited by itself, which may have left the deviator a trace.
     const Real trace = stress(0) + stress(1) + stress(2);
-    FOR(k, 3) stress(k) += at(MEAN_STRESS) - at(PRESSURE) - trace / 3;
-    at(MEAN_STRESS) = sqrt(squares);
-    at(LOG_J) = exp(at(LOG_J));
-    if (items == LOG_STRETCH) continue;
+    FOR(k, 3) stress(k) += at[MEAN_STRESS] - at[PRESSURE] - trace / 3;
+    at[MEAN_STRESS] = sqrt(squares);
+    at[LOG_J] = exp(at[LOG_J]);
+    if (!has_fibres) continue;
 
-    at(LOG_STRETCH) = exp(at(LOG_STRETCH));
-    Symmetric dyad;
-    FOR(I, 6) dyad[I] = at(FIBRE_DYAD + I);
-    const Vector axis = main_axis(dyad, {{at(FIBRE), at(FIBRE + 1), at(FIBRE + 2)}});
-    FOR(k, 3) at(FIBRE + k) = axis[k];
+    at[LOG_STRETCH] = exp(at[LOG_STRETCH]);
+    at.write(FIBRE, main_axis(at.read<Symmetric>(FIBRE_DYAD), at.read<Vector>(FIBRE)));
   }
 }
 

@@ -1,5 +1,6 @@
 // What a frame holds at a point. The first items are read off the solution there. Those from LOG_J on need its
-// gradient, and are recovered from the quadrature points. A case without fibres ends before LOG_STRETCH.
+// gradient, and are recovered from the quadrature points. Those from LOG_STRETCH on are there only for the fields of
+// fibres. What other fields need follows them, in the places that items.py gives it.
 enum Item {
   POSITION = 0,
   DISPLACEMENT = 3,
@@ -9,8 +10,9 @@ enum Item {
   PENALTY = 11,      // the volume penalty's share of the pressure
   MEAN_STRESS = 12,  // of the Cauchy stress, without either pressure
   DEVIATOR = 13,
-  LOG_STRETCH = 19,  // of the fibre
-  FIBRE = 20,        // its current direction
+  CAUCHY_STRESS = DEVIATOR,  // once the items are finished
+  LOG_STRETCH = 19,          // of the fibre
+  FIBRE = 20,                // its current direction
   FIBRE_DYAD = 23,
-  MOST_ITEMS = 29,
+  MOST_RECOVERED = 26,  // from LOG_J on, with the fibres, the logarithmic strain and the energy
 };

@@ -13,7 +13,7 @@ from gpuelasto.backend import open_backend, source
 from gpuelasto.backend.comparison import Comparison
 from gpuelasto.bench.limits import Limits
 from gpuelasto.case import prepare
-from gpuelasto.diagnostics.probes import Probes
+from gpuelasto.diagnostics.observers import Observers
 from gpuelasto.running import doctor
 from gpuelasto.running.admission import footprint
 from gpuelasto.running.doctor import exercise, trial_cases
@@ -110,7 +110,7 @@ def test_a_step_matches_its_reference_and_allocates_within_a_quarter_of_the_esti
     )
     with cupy.cuda.using_allocator(pool.malloc):  # a pool of its own gives nothing back, so it holds the peak
         stepper = Stepper(problem, gpu)
-        stepper.observe = Probes(stepper.model, stepper.fields).read
+        stepper.observe = Observers(stepper.model, stepper.fields).request
         rows = [stepper.start(), stepper.advance()]
     if "mesh__subdivisions" not in changes:
         history = {column: np.array([row[column] for row in rows]) for column in rows[0]}

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from ...backend import Argument, Program
+from ...backend import Argument, Array, Program
 from ...case import Problem
 from ..blocks.block import Sweep
 from ..integrals import Integrals
 from ..iterate import Inputs
 from ..motion import motion
+from ..point_state import Shown
 from ..tangent_sweep import TangentSweep
 from ..traits import Traits
 from .added_stress import AddedStress
@@ -80,6 +81,20 @@ class Elasticity(Term):
                 batches=block.count,
                 totals=integrals.table(block.count, ("potential", "volume"), least=("J", "-J")),
             )
+
+    def add_energy_density(self, sweep: Sweep, shown: Shown, density: Array, items: int) -> None:
+        """As the first term, it sets what the others add to."""
+        block = sweep.block
+        sweep.launch(
+            block.material_program("fem/terms/energy_density.cu"),
+            "set_energy_density",
+            constants=block.material.constants,
+            directions=block.directions,
+            displacement=sweep.gradient(shown.displacement),
+            pressure=sweep.scalar(shown.pressure) if block.material.is_compressible else None,
+            items=items,
+            density=density,
+        )
 
     def _add_pressure_blocks(self, sweep: TangentSweep, program: Program) -> None:
         material, inputs, coupling = sweep.block.material, sweep.inputs, sweep.coupling

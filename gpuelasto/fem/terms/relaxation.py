@@ -122,15 +122,23 @@ class Relaxation(AddedStress):
         self._measure(integrals, [None, "power", "supply" if self._share is None else None])
 
     def add_to_frame(self, sweep: Sweep, shown: Shown, stress: Array) -> None:
-        earlier = self._blocks[: self._blocks.index(sweep.block)]
-        start = sum(self._ends(block)["start"].size for block in earlier)
         self._launch(
             sweep,
             "add_relaxing_stress",
-            state=shown.states[self._state.name][start:],
+            state=self._shown_state(sweep.block, shown),
             displacement=sweep.gradient(shown.displacement),
             stress=stress,
         )
+
+    def add_energy_density(self, sweep: Sweep, shown: Shown, density: Array, items: int) -> None:
+        if self.acts_on(sweep.block):
+            state = self._shown_state(sweep.block, shown)
+            self._launch(sweep, "add_relaxing_energy", state=state, items=items, density=density)
+
+    def _shown_state(self, block: ElementBlock, shown: Shown) -> Array:
+        earlier = self._blocks[: self._blocks.index(block)]
+        start = sum(self._ends(each)["start"].size for each in earlier)
+        return shown.states[self._state.name][start:]
 
     def _numbers(self, items: int) -> tuple[int, list[np.ndarray]]:
         """The size of a field with these items over the whole material, and each block's places in it."""

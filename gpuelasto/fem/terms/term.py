@@ -18,7 +18,7 @@ from ..integrals import Integrals
 from ..iterate import Inputs
 from ..model import Model
 from ..nodal_forces import NodalForces
-from ..point_state import PointState, Step, StepData
+from ..point_state import PointState, Shown, Step, StepData
 from ..tangent_sweep import TangentSweep
 from ..traits import Traits
 from .prediction import Prediction
@@ -127,6 +127,9 @@ class Term:
 
     def measure_state(self, integrals: Integrals) -> None:
         """Its `potential` or `kinetic` energy, at `base_displacement` and with `unknown` for the velocity."""
+
+    def add_energy_density(self, sweep: Sweep, shown: Shown, density: Array, items: int) -> None:
+        """What it stores in the volume, to `density`, which is one of the `items` of a field."""
 
     def measure_step(self, integrals: Integrals) -> None:
         """At a step's solution: its `columns`, the `power` that it dissipates, and the `supply` of power that

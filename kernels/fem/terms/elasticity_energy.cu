@@ -1,5 +1,5 @@
 // What a state's deformation gives the history.
-#include "fem/terms/point_material.cuh"
+#include "fem/terms/stored_energy.cuh"
 
 // totals: [stored energy, volume, least J, least −J][batch]
 KERNEL(stored_energy, int first, In<Real> geometry, In<double> constants, In<Real> directions,
@@ -9,14 +9,7 @@ KERNEL(stored_energy, int first, In<Real> geometry, In<double> constants, In<Rea
     const Material material = material_at(point, first, constants, directions);
     const Matrix H = point.gradient(displacement);
     const Real J = determinant(plus_identity(H));
-    const Real G = material.unpenalised_energy(strain(H));
-    Real density = material.penalty().added_to(G, strain(H));
-    if (pressure) {
-      // A penalty on the bulk law has stored the share m/κ of the volume's energy, and the pressure has the rest.
-      const Real penalised = VOLUME_PENALTY == ON_BULK_LAW ? material.penalty().modulus_at(G, strain(H)) : Real(0.0);
-      density += 0.5 * material.compliance() * (1 - material.compliance() * penalised) * square(point.scalar(pressure));
-    }
-    energy += point.volume() * density;
+    energy += point.volume() * stored_density(material, strain(H), point, pressure);
     volume += point.volume() * J;
     least = fmin(least, J);
     greatest = fmax(greatest, J);

@@ -75,3 +75,12 @@ KERNEL(add_relaxing_stress, int first, In<Real> geometry, int branches, In<doubl
     point.in(stress, 6).add(0, LogStrain(strain(point.gradient(displacement))).change(T));
   }
 }
+
+// `density` is one of the `items` of a field.
+KERNEL(add_relaxing_energy, int first, In<Real> geometry, int branches, In<double> weights, In<Real> state,
+       int items, Out<Real> density) {
+  FOR_POINTS(point) for (int k = 0; k < branches; k++) {
+    const Symmetric q = point.in_kept(state, 6 * branches, first).read<Symmetric>(6 * k);
+    point.in(density, items)[0] += branch(weights, k).mu * contract(q, q);
+  }
+}
