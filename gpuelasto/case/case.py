@@ -88,7 +88,8 @@ class Case(Table):
             given = plain(tables)
             given |= {key: [given[key]] for key in self._lists() if isinstance(given.get(key), dict)}
             names = resolve(given.get("parameters", {}), given.get("curves"), folder, given.get("stage"))
-            scope = Scope(names, folder)
+            geometry = given.get("geometry")
+            scope = Scope(names, folder, has_section=isinstance(geometry, dict) and "section" in geometry)
             with scope.entered():
                 super().__init__(**given)
         except Mistake as mistake:
