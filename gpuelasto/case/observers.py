@@ -44,7 +44,7 @@ def _scalar(value: object) -> str:
 
 
 class Probe(Table):
-    """A point of the reference body whose motion and pressure go into the history, and any further `fields`."""
+    """A point of the reference body whose motion, pressure and any further `fields` go into the history."""
 
     _place = "probe"
     _decides_motion = True

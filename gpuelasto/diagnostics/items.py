@@ -69,7 +69,7 @@ class Items:
     def finishing(
         self, vectors: Vectors, table: Array, width: int, sharers: Array | None = None
     ) -> list[Launch]:
-        """For one batch of `width` points: see sample.cuh. With `sharers`, the table holds sums of as many."""
+        """For one batch of `width` points: see sample.cuh. Sums are divided by their `sharers`."""
         launches = []
 
         def add(file: str, kernel: str, **arguments: Argument) -> None:

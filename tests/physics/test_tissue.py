@@ -251,6 +251,9 @@ def test_frames_have_fibres_only_where_the_case_has():
     # They are recovered from the quadrature points, as the stresses are.
     assert np.log2(errors[0] / errors[1]) > 1.8
     assert mismatch(np.linalg.norm(frame["fibre"], axis=1), 1) < 1e-12
-    assert set(run(case.updated({"output.fields": "fibre"}), steps=1).frame(0).point_data) == {"fibre"}
+    assert set(run(case.updated({"output.fields": "fibre"}), steps=1).frame(0).point_data) == {
+        "fibre",
+        "node",
+    }
     with pytest.raises(ge.InputError, match="output.fields: this case has no 'fibre'"):
         block(output={"fields": ["fibre"]})

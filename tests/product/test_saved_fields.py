@@ -56,7 +56,7 @@ def test_a_homogeneous_deformation_of_two_materials(tmp_path):
         tmp_path, ge.Geometry(files=[tmp_path / "cubes.txt"]), materials, subdivisions=[3, 2, 1]
     )
     X = mesh.points
-    assert set(mesh.point_data) == set(FIELDS)
+    assert set(mesh.point_data) == {*FIELDS, "node"}
     np.testing.assert_allclose(mesh["displacement"], X @ (F - np.eye(3)).T, atol=1e-12)
     np.testing.assert_allclose(mesh["velocity"], np.cross([0, 0, 1], X) + [0, 0, 3], atol=1e-12)
     np.testing.assert_allclose(mesh["J"], 1, atol=1e-11)
@@ -87,7 +87,7 @@ def test_frames_follow_the_history(tmp_path):
     steps = [0, 4, 8, 10]
     assert times.tolist() == history["time"][steps].tolist()
     for step, mesh in zip(steps, meshes, strict=True):
-        assert set(mesh.point_data) == {"velocity", "pressure"}
+        assert set(mesh.point_data) == {"velocity", "pressure", "node"}
         corner = mesh.find_closest_point([1, 1, 2])
         assert mesh["pressure"][corner] == pytest.approx(history["corner_p"][step], abs=1e-12)
         assert mesh["velocity"][corner, 2] == pytest.approx(history["corner_vz"][step], abs=1e-12)
