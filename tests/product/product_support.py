@@ -66,9 +66,11 @@ def assert_same_run(found, expected, tolerance=0.0, first_frame=0):
     path = found.folder / "results.vtkhdf"
     times, meshes = read_with_vtk(path) if path.exists() else ([], [])
     np.testing.assert_array_equal(times, expected.frame_times)
+    has_nodes = not meshes or "node" in found.frame(0).point_data  # An earlier release's file has none.
     for index, mesh in enumerate(meshes[first_frame:], first_frame):
         for name, values in expected.frame(index).point_data.items():
-            np.testing.assert_allclose(mesh[name], values, rtol=0, atol=tolerance, err_msg=name)
+            if name != "node" or has_nodes:
+                np.testing.assert_allclose(mesh[name], values, rtol=0, atol=tolerance, err_msg=name)
 
 
 def content(folder):
