@@ -28,7 +28,7 @@ def reference_nodes(count):
 
 
 def grid(kind, counts=(3, 2), lower=(0, 0), upper=(1, 1), order=1, distortion=0.0):
-    """With the node sets x0, x1, y0 and y1, and the surface `top`. Nodes count from 101, and cells from 11."""
+    """With the node sets x0, x1, y0 and y1, and the surface `top`. Nodes count from 101, cells from 11."""
     counts = np.array(counts)
     origins = np.indices(counts).reshape(2, -1).T
     is_cut = origins.sum(axis=1) % 2 == 0 if kind == "mixed" else np.full(len(origins), kind == "triangles")
