@@ -227,7 +227,6 @@ class _Binder:
             components = self.vector(
                 f"{key}.displacement", constraint.displacement or (0, 0, 0), points, times
             )
-        self._symmetry.check_on_axis(key, faces, points, (components[0], components[2], normal), times)
         if normal is not None:
             self._symmetry.check_scalar(f"{key}.un", normal, points, times)
             self.require_outside(f"{key}.un", constraint)

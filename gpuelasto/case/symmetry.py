@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..expressions.expression import ZERO, Expression, substitute, variable
-from ..mesh import Faces, Mesh
-from ..mesh.face_tables import are_on_axis
+from ..mesh import Mesh
 from ..mesh.points import spread
 from .case import Case
 from .obstacles import Obstacle
@@ -22,7 +21,6 @@ class Symmetry:
 
     def __init__(self, case: Case, mesh: Mesh) -> None:
         self._case = case
-        self._mesh = mesh
         self._section = mesh.section
         self._is_ring = bool(mesh.section and mesh.section.is_axisymmetric)
 
@@ -55,27 +53,6 @@ class Symmetry:
         self.check_point(key, "the closure", closure)
         if self._is_ring and closure[0] != 0:
             reason = f"is off the axis, at X = {closure[0]:g}. An axisymmetric cavity is closed at [0, Y]."
-            raise self._case.error(key, reason)
-
-    def check_on_axis(
-        self,
-        key: str,
-        faces: Faces,
-        points: np.ndarray,
-        across: Sequence[Expression | None],
-        times: np.ndarray,
-    ) -> None:
-        """A constraint's motions `across` the axis, on its edges there or else at its one point."""
-        if not self._is_ring:
-            return
-        if len(faces):
-            points = self._mesh.face_points(faces[are_on_axis(self._mesh, faces)], [0.2, 0.7]).reshape(-1, 3)
-        on_axis = points[points[:, 0] == 0]
-        values = _sample([part or ZERO for part in across], on_axis, times)
-        if np.abs(values).max(initial=0) > _ROUND_OFF * self._mesh.size:
-            reason = (
-                "moves the axis sideways, but a ring's points at X = 0 can move only along Y. Give uy alone."
-            )
             raise self._case.error(key, reason)
 
     def check_obstacle(self, key: str, obstacle: Obstacle) -> None:

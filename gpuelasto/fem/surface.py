@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ..case import Expression
 from ..mesh import Faces, Mesh, gauss_rule
-from ..mesh.face_tables import are_on_axis, face_table
+from ..mesh.face_tables import face_table
 
 # Of the body's size. An edge on the axis is taken for so thin a tube, which has normals and a mean.
 _AXIS_GIRTH = 1e-30
@@ -87,7 +87,7 @@ class Surface:
 
     @cached_property
     def _is_on_axis(self) -> np.ndarray:
-        return are_on_axis(self._mesh, self.faces).repeat(len(self._weights))
+        return np.isin(self.faces.numbers, self._mesh.axis_faces.numbers).repeat(len(self._weights))
 
     @cached_property
     def _operators(self) -> list[sp.csr_array]:

@@ -25,8 +25,3 @@ def placed(mesh: Mesh, table: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 def points_per_face(mesh: Mesh, points_per_line: int) -> int:
     return points_per_line if mesh.section else points_per_line**2
-
-
-def are_on_axis(mesh: Mesh, faces: Faces) -> np.ndarray:
-    """Such edges have no area."""
-    return np.isin(mesh.face_nodes(mesh.velocity, faces), mesh.axis_nodes).all(axis=1)
