@@ -14,6 +14,7 @@ import gmsh
 import gpuelasto as ge
 
 SEAL_MESH = Path(__file__).parent.parent / "gpuelasto/examples/seal.msh"
+SEAL_CELLS = 6
 RING_RADIUS = 14.26  # in mm, of the cord's centre
 CORD = 3.53
 SQUEEZE = 0.25
@@ -107,7 +108,7 @@ if __name__ == "__main__":
     gmsh.initialize()
     gmsh.option.setNumber("General.Verbosity", 2)
     if arguments.draw_seal:
-        draw_disc(0, 1, arguments.cells)
+        draw_disc(0, 1, SEAL_CELLS)
         write_mesh(SEAL_MESH, 2)
     else:
         compare(arguments.cells, arguments.repeats)

@@ -254,7 +254,7 @@ class _Binder:
         displacement = contact.displacement or (0, 0, 0)
         motion = self.vector(f"{key}.displacement", displacement, np.zeros((1, 3)), self.times(contact))
         obstacle = Obstacle.of(contact, motion)
-        self._symmetry.check_obstacle(key, obstacle)
+        self._symmetry.check_obstacle(key, obstacle, self.times(contact))
         stages = self.stages(contact)
         return BoundContact(key, stages, contact.name, faces, obstacle, contact.friction, contact.stiffness)
 
@@ -264,7 +264,7 @@ class _Binder:
         if load.body_force is not None:
             regions = self.regions(key, load)
             force = self.vector(f"{key}.body_force", load.body_force, self.points_in(regions), times)
-            if warning := self._symmetry.body_force_warning(f"{key}.body_force", force):
+            if warning := self._symmetry.body_force_warning(f"{key}.body_force", force, times):
                 self.warnings.append(warning)
             yield BodyForce(key, stages, regions, force)
             return

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..expressions.expression import ZERO, Expression, substitute, variable
+from ..expressions.expression import ZERO, Expression
 from ..mesh import Mesh
 from ..mesh.points import spread
 from .case import Case
@@ -12,8 +12,8 @@ from .obstacles import Obstacle
 
 _ROUND_OFF = 1e-9
 _TURNS = (0.7, 2.3, 4.4)  # radians about the axis, at which a formula is compared with the section's
-_SAMPLES = 50
-_TIMES = 7
+_TIMES = 33
+_STRETCH = 1.001  # of the current positions, so that a formula in the displacement shows
 
 
 class Symmetry:
@@ -37,7 +37,7 @@ class Symmetry:
     ) -> None:
         vector = [part or ZERO for part in parts]
         self._check_formulas(key, vector, points, times)
-        if self._section and not self._section.has_twist and not _vanishes(vector[2]):
+        if self._section and not self._section.has_twist and _sample(vector[2:], points, times).any():
             way = "round the axis" if self._is_ring else "along Z"
             reason = f"acts {way}, where this section cannot move. Make it 0, or set geometry.twist = true."
             raise self._case.error(third_key, reason)
@@ -55,7 +55,7 @@ class Symmetry:
             reason = f"is off the axis, at X = {closure[0]:g}. An axisymmetric cavity is closed at [0, Y]."
             raise self._case.error(key, reason)
 
-    def check_obstacle(self, key: str, obstacle: Obstacle) -> None:
+    def check_obstacle(self, key: str, obstacle: Obstacle, times: np.ndarray) -> None:
         if not self._section:
             return
         shape = obstacle.shape
@@ -75,14 +75,15 @@ class Symmetry:
             allowed = "Plane strain takes a plane whose normal has no Z, or a cylinder with axis = [0, 0, 1]."
         if not is_symmetric:
             raise self._case.error(f"{key}.{shape}", f"breaks the section's symmetry. {allowed}")
-        if self._is_ring and not all(map(_vanishes, obstacle.displacement[::2])):
+        if self._is_ring and _sample(obstacle.displacement[::2], np.zeros((1, 3)), times).any():
             reason = (
                 "breaks the section's symmetry. In an axisymmetric section an obstacle moves only along Y."
             )
             raise self._case.error(f"{key}.displacement", reason)
 
-    def body_force_warning(self, key: str, force: Sequence[Expression]) -> str | None:
-        if self._is_ring and not (force[0].variables - {"t"} or _vanishes(force[0])):
+    def body_force_warning(self, key: str, force: Sequence[Expression], times: np.ndarray) -> str | None:
+        is_uniform = force[0].variables <= {"t"}
+        if self._is_ring and is_uniform and _sample(force[:1], np.zeros((1, 3)), times).any():
             return (
                 f"{key}: its first component acts along the radius all round the ring, and not in one "
                 "direction. Gravity in an axisymmetric section lies along Y."
@@ -112,15 +113,10 @@ class Symmetry:
                 )
 
 
-def _vanishes(part: Expression) -> bool:
-    """All over the section, and at all times."""
-    return substitute(part.frozen(), {variable("Z"): ZERO, variable("z"): ZERO}).is_zero
-
-
 def _sample(parts: Sequence[Expression], points: np.ndarray, times: np.ndarray) -> np.ndarray:
     """(time, point, part). What depends on the time alone is taken at all times."""
     is_uniform = all(part.variables <= {"t"} for part in parts)
-    X, Y, Z = points[spread(len(points), 1 if is_uniform else _SAMPLES)].T
+    X, Y, Z = (points[:1] if is_uniform else points).T
     t = (times if is_uniform else times[spread(len(times), _TIMES)])[:, None]
-    values = [part.evaluate(X=X, Y=Y, Z=Z, x=X, y=Y, z=Z, t=t) for part in parts]
-    return np.stack([np.broadcast_to(each, (len(t), len(X))) for each in values], axis=-1)
+    place = {"X": X, "Y": Y, "Z": Z, "x": _STRETCH * X, "y": _STRETCH * Y, "z": _STRETCH * Z}
+    return np.stack([part.evaluate(t=t, **place) for part in parts], axis=-1)

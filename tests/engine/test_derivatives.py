@@ -248,7 +248,9 @@ def contact_regimes(system, iterate):
     return np.select([pressure == 0, traction == 0, sticks], ["open", "smooth", "sticking"], "slipping")
 
 
-def contact_tangent_error(cpu, obstacle, regime, scheme, is_lagging=False):
+def settle_contact(regime, is_lagging=False):
+    """A `before_assembly` that makes sure of the regime, and brings the predicted forces to the true ones."""
+
     def settle(system, iterate, direction):
         regimes = contact_regimes(system, iterate)
         assert (regimes == regime).sum() >= 10 and (regimes == "open").sum() >= 5
@@ -266,12 +268,16 @@ def contact_tangent_error(cpu, obstacle, regime, scheme, is_lagging=False):
             update(iterate)
         prediction.lag(is_lagging)
 
+    return settle
+
+
+def contact_tangent_error(cpu, obstacle, regime, scheme, is_lagging=False):
     contact = {"where": "Z == 0", "stiffness": 200, "friction": FRICTION[regime]}
     contact["displacement"] = ["0.05*t", 0, "0.02*t"]
     return tangent_error(
         cpu,
         0.5,
-        settle,
+        settle_contact(regime, is_lagging),
         mesh={"degree": 1, "subdivisions": [3, 2, 1]},
         material=[NEO_HOOKEAN],
         contact=[contact | OBSTACLES[obstacle]],
