@@ -102,6 +102,7 @@ class Recorder:
             **({"error": error} if error else {}),
             **describe_stages(self._case),
             **count_reactions(self._case),
+            **({"section": section.describe()} if (section := engine.problem.mesh.section) else {}),
             "step": stepper.step,
             "time": stepper.time,
             "backend": engine.backend.name,
