@@ -130,11 +130,10 @@ class FieldSampler:
                 backend, scratch.batches, items.recovered, count, count, scratch.lanes
             )
         recovered = self._recovered[scratch]
-        launch = self._program.bind(
+        launch = backend.program("diagnostics/recover.cu", threads=256, GROUP=scratch.group).bind(
             "recover",
             0,
             items=items.recovered,
-            group=scratch.group,
             points=scratch.points,
             apart=points.field.item_stride // backend.lanes,
             samples=len(samples),

@@ -16,15 +16,15 @@ KERNEL(point_fields, int first, In<Real> geometry, In<double> constants, In<Real
     const Material material = material_at(point, first, constants, directions);
     const Matrix H = point.gradient(displacement), F = plus_identity(H);
     const Real J = determinant(F);
+    const AtPoint<Real> out = point.in(fields, items);
+    out[0] = log(J);
+    out[PENALTY - LOG_J] = penalty_pressure(shown_penalty, H, point.gradient(rate), step, alpha_f);
+
     const Matrix piola = F * (material.unpenalised(strain(H)).stress + point.in(added_stress, 6).read<Symmetric>(0));
     Symmetric cauchy;
     FOR(I, 6) cauchy[I] = dot(piola[row_of(I)], F[column_of(I)]) / J;
     const Real mean_stress = trace(cauchy) / 3;
     FOR(k, 3) cauchy[k] -= mean_stress;
-
-    const AtPoint<Real> out = point.in(fields, items);
-    out[0] = log(J);
-    out[PENALTY - LOG_J] = penalty_pressure(shown_penalty, H, point.gradient(rate), step, alpha_f);
     out[MEAN_STRESS - LOG_J] = mean_stress;
     out.write(DEVIATOR - LOG_J, cauchy);
     if (!has_fibres) continue;

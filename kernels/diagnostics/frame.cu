@@ -1,37 +1,6 @@
-// Takes the fields to the grid of a frame, averages them where elements meet, and puts them as a frame stores them.
+// Averages the fields on the grid of a frame where elements meet, and puts them as a frame stores them.
 // `sums` is [item][grid point], with `stride` entries for each item. A block has CHUNK grid points.
-#include "diagnostics/recovery.cuh"
 #include "diagnostics/sample.cuh"
-
-constexpr int MOST_GROUP = 8;  // cells that share the points of a batch
-
-// From a batch's `points` quadrature points to its `samples` points of the frame: see recovery.py. `fit` is
-// [quadrature point][sample]. The first item is ln J. Items lie `apart` in `fields`, and `out_apart` in `out`.
-KERNEL(recover, int items, int group, int points, int apart, int samples, int out_apart, int energy,
-       double reach, double resolved, In<double> fit, In<Real> fields, Out<Real> out) {
-  SHARED Real lowest[MOST_RECOVERED * MOST_GROUP], highest[MOST_RECOVERED * MOST_GROUP];
-  const Real* batch = fields + (Offset)BLOCK * items * apart;
-  FOR_THREADS(k, items * group) {
-    const Real* values = batch + k / group * apart + k % group;
-    Real low = values[0], high = values[0];
-    NO_UNROLL for (int q = 1; q < points; q++) {
-      low = fmin(low, values[q * group]);
-      high = fmax(high, values[q * group]);
-    }
-    lowest[k] = low;
-    highest[k] = high;
-  }
-  BARRIER;
-  FOR_THREADS(k, items * samples * group) {
-    const int cell = k % group, sample = k / group % samples, item = k / (group * samples);
-    const Real* values = batch + item * apart + cell;
-    Real fitted = 0;
-    for (int q = 0; q < points; q++) fitted += fit[q * samples + sample] * values[q * group];
-    const Real low = lowest[item * group + cell], high = highest[item * group + cell];
-    out[((Offset)BLOCK * items + item) * out_apart + sample * group + cell] =
-        limited(fitted, low, high, highest[cell] - lowest[cell], reach, resolved, item == energy);
-  }
-}
 
 // Adds a chunk's items from `first` up to `last`, which lie `apart` in `fields`. Grid point targets[i] gets
 // sources[k] for k from starts[i] to starts[i + 1], one at a time, so the size of chunks changes no bit.

@@ -70,6 +70,8 @@ ON_FACES = [
 # Searches and gathers of single entries that run once for each matrix, and the end of a reduction.
 SCATTERED = ["find_slots", "diagonal_blocks", "scalar_diagonal", "invert_element_blocks", "reduce_rows"]
 SCATTERED += ["mask_values", "take_entries"]
+# A thread has one item of one element, and a probe needs no more than that element.
+SCATTERED += ["recover_at_probes"]
 
 FLOORS = {
     **dict.fromkeys(ON_FACES, Floor(None, LONG_RUNS)),

@@ -6,7 +6,11 @@ from virtual_gpu.resources import kernel_resources
 
 import gpuelasto as ge
 from gpuelasto.backend.cpu import CpuBackend
-from gpuelasto.running.doctor import exercise, trial_cases
+from gpuelasto.case import prepare
+from gpuelasto.diagnostics.observers import Observers
+from gpuelasto.diagnostics.sampling import FieldSampler
+from gpuelasto.running.doctor import trial_cases
+from gpuelasto.stepping import Stepper
 
 pytestmark = [pytest.mark.xdist_group("gpu"), pytest.mark.heavy]
 
@@ -36,8 +40,11 @@ def test_frames_probes_and_peaks_are_the_cpus_and_peaks_add_no_wait(gpu_device):
 @pytest.mark.parametrize("architecture", [80, 90])
 def test_their_kernels_do_not_spill(gpu_device, architecture):
     backend = CpuBackend(1, lanes=1)  # whose constants are the GPU's
+    backend.observer = lambda launch, run: None  # Binding alone names the programs.
     for case in (trial_cases()[0], trial_cases()[4]):
-        exercise(backend, case)
+        stepper = Stepper(prepare(case), backend)
+        FieldSampler(stepper.model, stepper.fields).sample(FIELDS)
+        Observers(stepper.model, stepper.fields).request()
     sources = [each for each in backend.sources if "diagnostics/" in each.file or "density" in each.file]
     assert {"diagnostics/derived.cu", "fem/terms/energy_density.cu"} <= {each.file for each in sources}
     for source in sources:

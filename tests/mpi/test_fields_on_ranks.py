@@ -20,7 +20,7 @@ def test_two_ranks_find_what_one_does(tmp_path):
             "output.fields": FIELDS,
             "probe": [
                 {"name": "top", "at": [0.2, 0.9, 1.9], "fields": FIELDS[:-1]},
-                {"name": "foot", "at": [0.3, 0.1, 0.2], "fields": FIELDS},
+                {"name": "foot", "at": [0.9, 0.9, 0.8], "fields": FIELDS},
             ],
             "peak": [
                 {"name": "energy", "field": "energy_density"},
