@@ -38,7 +38,7 @@ AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 ResultFolder = Annotated[Path, Argument(metavar="DIR", help="The output folder of a run.")]
 Field = Annotated[
     str | None,
-    Option(metavar="F", help="The field to colour by, such as pressure or velocity_z. By default von_mises."),
+    Option(metavar="F", help="The colours: such as pressure or principal_stretch_1. By default von_mises."),
 ]
 Limits = Annotated[
     tuple[float, float] | None,
@@ -46,6 +46,21 @@ Limits = Annotated[
 ]
 Magnify = Annotated[float, Option(metavar="FACTOR", help="Draw the displacement this many times larger.")]
 Fibres = Annotated[bool, Option("--fibres", help="Draw the direction of the fibres on the surface.")]
+View = Annotated[
+    str | None,
+    Option(metavar="V", help="Look from x, y, z, -x, -y, -z or iso, or from a direction such as 1,-2,0.5."),
+]
+Cut = Annotated[
+    str | None,
+    Option(metavar="PLANE", help='Cut the reference body open at "Y = 0", or keep one side with "X + Z < 2".'),
+]
+Regions = Annotated[
+    list[str] | None,
+    Option(metavar="R", help="Draw only these regions: names or numbers, with commas between. Repeatable."),
+]
+Revolve = Annotated[
+    float | None, Option(metavar="DEGREES", help="Draw so much of the ring of an axisymmetric section.")
+]
 
 
 def _print_version(is_asked: bool) -> None:
@@ -206,12 +221,17 @@ def render(
     magnify: Magnify = 1.0,
     limits: Limits = None,
     fibres: Fibres = False,
+    view: View = None,
+    cut: Cut = None,
+    regions: Regions = None,
+    revolve: Revolve = None,
 ) -> None:
     """Draw the deformed body. No display is needed."""
     from .output.render import render_result
     from .output.surface import Look
 
-    render_result(folder, output, time, Look(field, magnify, limits, fibres))
+    look = Look(field, magnify, limits, fibres, view, cut, tuple(regions or ()), revolve)
+    render_result(folder, output, time, look)
     print(f"Wrote {output}.")
 
 
@@ -222,12 +242,16 @@ def view(
     magnify: Magnify = 1.0,
     limits: Limits = None,
     fibres: Fibres = False,
+    view: View = None,
+    cut: Cut = None,
+    regions: Regions = None,
+    revolve: Revolve = None,
 ) -> None:
     """Show the deformed body in a window, with a time slider."""
     from .output.surface import Look
     from .output.view import view_result
 
-    view_result(folder, Look(field, magnify, limits, fibres))
+    view_result(folder, Look(field, magnify, limits, fibres, view, cut, tuple(regions or ()), revolve))
 
 
 @app.command()

@@ -1,5 +1,7 @@
 """The ends and the ticks of a picture's colour scale."""
 
+import math
+
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
@@ -9,15 +11,19 @@ _ROUND_OFF = 1e-12  # of the whole span
 
 
 def colour_scale(
-    sample: np.ndarray, extremes: tuple[float, float], limits: tuple[float, float] | None
+    sample: np.ndarray, extremes: tuple[float, float], limits: tuple[float, float] | None, at_rest: float = 0.0
 ) -> tuple[np.ndarray, bool]:
-    """The ticks for a run's values, or for the user's `limits`, and whether the scale centres on 0."""
+    """The ticks for a run's values, or for the user's `limits`, and whether the scale centres on `at_rest`.
+
+    That is 0, or 1 for a stretch.
+    """
     if limits:
-        return np.linspace(*limits, 5), limits[0] == -limits[1]
+        return np.linspace(*limits, 5), math.isclose(at_rest - limits[0], limits[1] - at_rest)
     low, high = _without_peaks(sample, *extremes)
-    size = max(-low, high)
-    is_signed = min(-low, high) > size / 20
-    return _ticks(-size, size) if is_signed else _ticks(low, high), is_signed
+    lesser, size = sorted((at_rest - low, high - at_rest))
+    # A stretch's scale must neither reach 0 nor show round-off.
+    is_centred = lesser > size / 20 and (not at_rest or 1e-9 < size < 0.8)
+    return at_rest + _ticks(-size, size) if is_centred else _ticks(low, high), is_centred
 
 
 def _without_peaks(sample: np.ndarray, least: float, greatest: float) -> tuple[float, float]:

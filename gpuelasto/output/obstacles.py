@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,19 +13,33 @@ from ..case import load_case
 from ..case.obstacles import Obstacle
 from ..case.span import Span
 from ..errors import InputError
+from ..expressions.expression import ZERO
 from ..expressions.parser import as_number
 from ..schema.parameters import to_expression
+from .cut import Cut
 from .folder import Folder
+from .ring import ring_angles, turns_about_y
 
 _MARGIN = 0.12  # of the body's extent, by which an obstacle reaches beyond it
-_WHOLE_FROM = np.radians(
-    25
-)  # a round obstacle is drawn whole if the body fills such an angle from its centre
+# A round obstacle is drawn whole if the body fills such an angle from its centre.
+_WHOLE_FROM = np.radians(25)
+_BAND = 0.045  # of a section's extent
+_SAMPLES = 241  # along each side of the box in which a section's obstacle is traced
 
 
 class ObstacleInRun(NamedTuple):
     obstacle: Obstacle
     spans: list[Span]  # of the stages in which it acts
+
+    def acts_at(self, time: float) -> bool:
+        """The frame at a joint belongs to the stage that ends there."""
+        return any(
+            span.start < time <= span.at(span.last_step) or time == span.start == 0 for span in self.spans
+        )
+
+    def travel(self, time: float) -> np.ndarray:
+        time = min(max(time, self.spans[0].start), self.spans[-1].end)  # Its formula may hold only there.
+        return self.obstacle.centre_at(time) - self.obstacle.centre
 
 
 def read_obstacles(folder: Path) -> list[ObstacleInRun]:
@@ -46,33 +61,114 @@ def read_obstacles(folder: Path) -> list[ObstacleInRun]:
     return found
 
 
-class DrawnObstacle:
-    def __init__(
-        self, in_run: ObstacleInRun, magnify: float, times: Sequence[float], clouds: Sequence[np.ndarray]
-    ) -> None:
-        """`clouds` are points of the body at those times."""
-        obstacle = self._obstacle = in_run.obstacle
-        self._spans = in_run.spans
-        self._magnify = magnify
-        arms = np.concatenate([cloud - self._centre(time) for time, cloud in zip(times, clouds, strict=True)])
-        grid = _plane(obstacle, arms) if obstacle.shape == "plane" else _round(obstacle, arms)
-        self._arms, corner = grid.reshape(-1, 3), np.arange(grid.size // 3).reshape(grid.shape[:2])
-        quads = np.stack([corner[:-1, :-1], corner[1:, :-1], corner[1:, 1:], corner[:-1, 1:]], axis=-1)
-        self.mesh = pyvista.PolyData.from_regular_faces(self._arms.copy(), quads.reshape(-1, 4).tolist())
+class Setting(NamedTuple):
+    """What of a picture decides an obstacle's look."""
 
-    def acts_at(self, time: float) -> bool:
-        """The frame at a joint belongs to the stage that ends there."""
-        return any(
-            span.start < time <= span.at(span.last_step) or time == span.start == 0 for span in self._spans
-        )
+    magnify: float
+    is_section: bool
+    has_axis: bool
+    revolve: float | None
+    cut: Cut | None
+
+
+class DrawnObstacle:
+    """`mesh` is its surface, and `rim` the border of that, which shows it also edge on. They may be empty.
+
+    Beside a flat section, `rim` is its surface, and `mesh` a band on the obstacle's side of that.
+    """
+
+    def __init__(
+        self, in_run: ObstacleInRun, setting: Setting, times: Sequence[float], clouds: Sequence[np.ndarray]
+    ) -> None:
+        """`clouds` are points of the body at those times, in some of which the obstacle must act."""
+        self.in_run = in_run
+        self._magnify = setting.magnify
+        obstacle = in_run.obstacle
+        acting = [(time, cloud) for time, cloud in zip(times, clouds, strict=True) if in_run.acts_at(time)]
+        body = np.concatenate([cloud - self._shift(time) for time, cloud in acting])  # as seen from the obstacle
+        self.is_band = setting.is_section and not setting.revolve
+        if not setting.is_section:
+            arms = body - obstacle.centre
+            lattice = _plane(obstacle, arms) if obstacle.shape == "plane" else _round(obstacle, arms)
+            self.mesh = _quads(lattice + obstacle.centre)
+        elif setting.revolve:
+            radii = np.hypot(body[:, 0], body[:, 2])
+            line = _traced(obstacle, np.column_stack([radii, body[:, 1], 0 * radii]), has_axis=True)[1]
+            self.mesh = _revolved(line, setting.revolve)
+        else:
+            self.mesh, self.rim = _traced(obstacle, body, setting.has_axis)
+        if not self.is_band:
+            if setting.cut and self.mesh.n_points:
+                self._clear_the_view(setting.cut, self._shift(acting[-1][0]), setting.is_section)
+            self.rim = _border(self.mesh)
+        self._at_rest = [np.array(part.points) for part in (self.mesh, self.rim)]
 
     def points_at(self, time: float) -> np.ndarray:
-        return self._arms + self._centre(time)
+        return self._at_rest[0] + self._shift(time)
 
-    def _centre(self, time: float) -> np.ndarray:
-        time = min(max(time, self._spans[0].start), self._spans[-1].end)  # Its formula may hold only there.
-        at_rest = self._obstacle.centre
-        return at_rest + self._magnify * (self._obstacle.centre_at(time) - at_rest)
+    def move_to(self, time: float) -> None:
+        for part, points in zip((self.mesh, self.rim), self._at_rest, strict=True):
+            part.points = points + self._shift(time)
+
+    def _shift(self, time: float) -> np.ndarray:
+        return self._magnify * self.in_run.travel(time)
+
+    def _clear_the_view(self, cut: Cut, shift: np.ndarray, is_revolved: bool) -> None:
+        """It is cut where it stands at last. A solid may slide along a plane, so that stays or goes whole."""
+        heights = (self.mesh.points + shift) @ cut.normal - cut.offset
+        if heights.min() >= 0:
+            self.mesh = pyvista.PolyData()
+        elif is_revolved or self.in_run.obstacle.shape != "plane":
+            self.mesh.point_data["height"] = heights
+            self.mesh = self.mesh.clip_scalar(scalars="height", invert=True)
+            self.mesh.clear_data()
+
+
+def _traced(obstacle: Obstacle, body: np.ndarray, has_axis: bool) -> tuple[pyvista.PolyData, pyvista.PolyData]:
+    """A band and a line in the plane Z = 0. They are contours of the gap, so any shape of obstacle will do."""
+    at_rest = replace(obstacle, displacement=(ZERO,) * 3)
+    gaps, normals = at_rest.gaps(body, 0)
+    nearest = gaps.argmin()
+    near = np.vstack([body, body[nearest] - gaps[nearest] * normals[nearest]])[:, :2]
+    size = np.ptp(body, axis=0).max()
+    lower = near.min(axis=0) - _MARGIN * size
+    upper = near.max(axis=0) + _MARGIN * size
+    if has_axis:
+        lower[0] = max(lower[0], 0)
+    x, y = np.linspace(lower, upper, _SAMPLES).T
+    box = _quads(np.stack(np.broadcast_arrays(x[:, None], y, 0.0), axis=-1))
+    box.point_data["gap"] = at_rest.gaps(np.asarray(box.points), 0)[0]
+    line = box.contour([0.0], scalars="gap")
+    band = box.clip_scalar(scalars="gap", invert=True)
+    if band.n_points:
+        band = band.clip_scalar(scalars="gap", value=-_BAND * size, invert=False)
+    line.clear_data()
+    band.clear_data()
+    return band, line
+
+
+def _revolved(line: pyvista.PolyData, degrees: float) -> pyvista.PolyData:
+    if not line.n_points:
+        return line
+    copies = np.asarray(line.points) @ turns_about_y(ring_angles(degrees)).transpose(0, 2, 1)
+    start, end = line.lines.reshape(-1, 3)[:, 1:].T
+    first_step = np.column_stack([start, end, end + line.n_points, start + line.n_points])
+    quads = first_step + line.n_points * np.arange(len(copies) - 1)[:, None, None]
+    return pyvista.PolyData.from_regular_faces(copies.reshape(-1, 3), quads.reshape(-1, 4))
+
+
+def _border(surface: pyvista.PolyData) -> pyvista.PolyData:
+    if not surface.n_points:
+        return pyvista.PolyData()
+    without_seams = surface.clean(tolerance=1e-9, absolute=False, polys_to_lines=False)
+    return without_seams.extract_feature_edges(feature_edges=False, manifold_edges=False, non_manifold_edges=False)
+
+
+def _quads(lattice: np.ndarray) -> pyvista.PolyData:
+    """From points (row, column, 3)."""
+    corner = np.arange(lattice.size // 3).reshape(lattice.shape[:2])
+    quads = np.stack([corner[:-1, :-1], corner[1:, :-1], corner[1:, 1:], corner[:-1, 1:]], axis=-1)
+    return pyvista.PolyData.from_regular_faces(lattice.reshape(-1, 3), quads.reshape(-1, 4))
 
 
 def _across(direction: np.ndarray) -> np.ndarray:

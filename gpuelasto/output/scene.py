@@ -1,20 +1,24 @@
 """A picture of the body. The camera suits all frames shown, and the colour scale the whole run."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pyvista
 
 from ..case.settings import CONTACT_FIELDS
-from .camera import view_axes
+from . import camera
 from .colour_scale import colour_scale
 from .fibre_strokes import FibreStrokes
-from .obstacles import DrawnObstacle
+from .obstacles import DrawnObstacle, Setting
+from .section_marks import Axis
 from .surface import Surface
 
 _POINTS_A_FRAME = 2000  # enough to place the camera and to find the bulk of the values
 _LEGEND_PIXELS = 170
 _CAPTION_PIXELS = 50
+_FOOTNOTE_PIXELS = 14
+_LETTERS_A_LINE = 17  # of the colour scale's title
 _MOST_OUTLINED_EDGES = 40_000  # More would cover the colours.
 
 
@@ -23,55 +27,53 @@ class Scene:
 
     def __init__(self, surface: Surface, frames: Sequence[int], long_side: int, off_screen: bool) -> None:
         self._surface = surface
+        look = surface.look
         cloud, sample, extremes = _survey(surface, frames)
-        self._ticks, is_signed = colour_scale(sample, extremes, surface.look.limits)
-        points, values = surface.at(frames[-1])
-        axes = view_axes(cloud[0])
-        _, up, towards = axes
+        self._ticks, is_centred = colour_scale(sample, extremes, look.limits, surface.field.at_rest)
+        towards = camera.across_thinnest(cloud[0]) if surface.towards is None else surface.towards
+        axes = camera.view_axes(towards, camera.Y if surface.is_section else camera.Z)
+
         times = surface.times[sorted(frames)].tolist()
-        self._obstacles = [
-            DrawnObstacle(each, surface.look.magnify, times, cloud) for each in surface.obstacles
-        ]
-        cloud += [each.points_at(time) for each in self._obstacles for time in times]
-        seen = np.concatenate(cloud) @ axes.T
-        centre, extent = (seen.max(axis=0) + seen.min(axis=0)) / 2, 1.08 * np.ptp(seen, axis=0)
-        pixel = extent[:2].max() / long_side
-        width, height = np.maximum(extent[:2] / pixel, (0.4 * long_side, 0.6 * long_side))
-        width, height = int(width) + _LEGEND_PIXELS, int(height) + _CAPTION_PIXELS
+        setting = Setting(look.magnify, surface.is_section, surface.has_axis, look.revolve, surface.cut)
+        acting = [each for each in surface.obstacles if any(map(each.acts_at, times))]
+        drawn = [DrawnObstacle(each, setting, times, cloud) for each in acting]
+        self._obstacles = [each for each in drawn if each.mesh.n_points]
+        cloud += [each.points_at(time) for each in self._obstacles for time in times if each.in_run.acts_at(time)]
+        self._axis = Axis(np.concatenate(cloud)) if surface.is_flat and surface.has_axis else None
+        if self._axis:
+            cloud.append(np.asarray(self._axis.mesh.points))
 
-        plotter = self.plotter = pyvista.Plotter(off_screen=off_screen, window_size=[width, height])
+        self.plotter = _plotter_facing(np.concatenate(cloud), axes, long_side, off_screen)
+        width, height = self.plotter.window_size
+        points, values = surface.at(frames[-1])
         self._skin = pyvista.PolyData.from_regular_faces(points.copy(), surface.faces)
-        self._skin.point_data[surface.label] = values
-        self._outline = pyvista.PolyData(points.copy(), lines=np.insert(surface.edges, 0, 2, axis=1).ravel())
-        self._strokes = None
-        if surface.look.fibres:
-            self._strokes = FibreStrokes(points, surface.faces, _normals(points, surface.faces))
-        self._add_body(is_signed, width)
-        self._obstacle_actors = [
-            plotter.add_mesh(each.mesh, color="#8090a0", opacity=0.35, ambient=0.5)
-            for each in self._obstacles
-        ]
-        self._caption, self._footnote = self._add_text(height - 34, 20), self._add_text(6, 14)
-        plotter.add_axes(viewport=(1 - 110 / width, 0, 1, 110 / height), color="black")
-
-        focus = (centre + pixel * np.array([_LEGEND_PIXELS, _CAPTION_PIXELS, 0]) / 2) @ axes
-        plotter.camera_position = [focus + 2 * np.linalg.norm(extent) * towards, focus, up]
-        plotter.camera.parallel_projection, plotter.camera.parallel_scale = True, pixel * height / 2
+        self._skin.point_data[surface.field.label] = values
+        self._outline = _lines(points, surface.edges)
+        self._rim = _lines(points, surface.rim)
+        self._strokes = FibreStrokes(points, surface.faces, _normals(points, surface.faces)) if look.fibres else None
+        self._add_body(is_centred, width)
+        self._add_lines(is_centred)
+        self._obstacle_actors = [self._add_obstacle(each) for each in self._obstacles]
+        self._caption = self._add_text(height - 34, 20)
+        self._footnote = self._add_text(6, 14)
+        self.plotter.add_axes(viewport=(1 - 110 / width, 0, 1, 110 / height), color="black")
 
     def show_frame(self, index: int) -> None:
         surface = self._surface
         points, values = surface.at(index)
-        self._skin.points = self._outline.points = points
-        self._skin.point_data[surface.label] = values
+        self._skin.points = self._outline.points = self._rim.points = points
+        self._skin.point_data[surface.field.label] = values
         self._skin.point_data.active_normals = normals = _normals(points, surface.faces)
         if self._strokes:
             self._strokes.move(points, normals, surface.fibres_at(index))
         time = float(surface.times[index])
-        for each, actor in zip(self._obstacles, self._obstacle_actors, strict=True):
-            each.mesh.points = each.points_at(time)
-            actor.visibility = each.acts_at(time)
-        self._caption.input = f"t = {surface.times[index]:.6g}" + "  (undeformed)" * (not surface.is_deformed)
-        self._footnote.input = _beyond_scale(values, self._ticks)
+        for each, actors in zip(self._obstacles, self._obstacle_actors, strict=True):
+            each.move_to(time)
+            for actor in actors:
+                actor.visibility = each.in_run.acts_at(time)
+        self._caption.input = _caption(surface, time)
+        notes = [_beyond_scale(values, self._ticks), self._axis.note if self._axis else ""]
+        self._footnote.input = ";  ".join(filter(None, notes))
         self.plotter.renderer.reset_camera_clipping_range()
 
     def _add_text(self, height: int, size: int) -> pyvista.Text:
@@ -80,19 +82,21 @@ class Scene:
         self.plotter.add_actor(text)
         return text
 
-    def _add_body(self, is_signed: bool, width: int) -> None:
+    def _add_body(self, is_centred: bool, width: int) -> None:
         ticks = self._ticks
         digits = max(3, int(np.ceil(np.log10(np.abs(ticks).max() / (ticks[1] - ticks[0])))) + 2)
         self.plotter.set_background("white")
         body = self.plotter.add_mesh(
             self._skin,
-            scalars=self._surface.label,
+            scalars=self._surface.field.label,
             clim=(ticks[0], ticks[-1]),
-            cmap="coolwarm" if is_signed else "viridis",
+            cmap="coolwarm" if is_centred else "viridis",
+            nan_color="#d8d8d8",
+            lighting=not self._surface.is_flat,
             ambient=0.35,
             diffuse=0.7,
             scalar_bar_args={
-                "title": self._surface.label.replace(" ", "\n") + "\n ",
+                "title": _title(self._surface.field.label),
                 "vertical": True,
                 "position_x": 1 - (_LEGEND_PIXELS - 45) / width,
                 "position_y": 0.27,
@@ -107,15 +111,75 @@ class Scene:
             },
         )
         body.prop.interpolation = "gouraud"
-        # Drawn slightly behind, or the outlines would sink into it.
-        body.mapper.SetResolveCoincidentTopologyToPolygonOffset()
-        body.mapper.SetRelativeCoincidentTopologyPolygonOffsetParameters(2, 2)
+        _push_back(body, 2)
+
+    def _add_lines(self, is_centred: bool) -> None:
+        surface = self._surface
+        add = partial(self.plotter.add_mesh, lighting=False)
+        contrast = "black" if is_centred else "white"  # with the colours that most of the body has
         if self._strokes:  # in place of the outlines, which would look the same
-            self.plotter.add_mesh(
-                self._strokes.mesh, color="black" if is_signed else "white", line_width=2, lighting=False
-            )
-        elif len(self._surface.edges) <= _MOST_OUTLINED_EDGES:
-            self.plotter.add_mesh(self._outline, color="#303030", line_width=1, lighting=False)
+            add(self._strokes.mesh, color=contrast, line_width=2)
+        elif len(surface.edges) <= _MOST_OUTLINED_EDGES:
+            add(self._outline, color=contrast, line_width=1, opacity=0.25)
+        if len(surface.rim):
+            add(self._rim, color="black" if surface.is_flat else contrast, line_width=1.5)
+        if self._axis:
+            add(self._axis.mesh, color="#303030", line_width=1.5)
+
+    def _add_obstacle(self, obstacle: DrawnObstacle) -> list[pyvista.Actor]:
+        add = self.plotter.add_mesh
+        if obstacle.is_band:
+            actors = [add(obstacle.mesh, color="#ccd3db", lighting=False)]
+            _push_back(actors[0], 4)
+        else:
+            actors = [add(obstacle.mesh, color="#8090a0", opacity=0.3, ambient=0.5)]
+        if obstacle.rim.n_points:  # A whole sphere has none.
+            actors.append(add(obstacle.rim, color="#708090", line_width=1.5, lighting=False))
+        return actors
+
+
+def _plotter_facing(cloud: np.ndarray, axes: np.ndarray, long_side: int, off_screen: bool) -> pyvista.Plotter:
+    """Its window fits the points, as seen along `axes`, with room for the texts beside them."""
+    _, up, towards = axes
+    seen = cloud @ axes.T
+    centre = (seen.max(axis=0) + seen.min(axis=0)) / 2
+    extent = 1.08 * np.ptp(seen, axis=0)
+    pixel = extent[:2].max() / long_side
+    room = np.maximum(extent[:2] / pixel, (0.4 * long_side, 0.6 * long_side))
+    width = int(room[0]) + _LEGEND_PIXELS
+    height = int(room[1]) + _CAPTION_PIXELS + _FOOTNOTE_PIXELS
+    plotter = pyvista.Plotter(off_screen=off_screen, window_size=[width, height])
+    focus = (centre + pixel * np.array([_LEGEND_PIXELS, _CAPTION_PIXELS - _FOOTNOTE_PIXELS, 0]) / 2) @ axes
+    plotter.camera_position = [focus + 2 * np.linalg.norm(extent) * towards, focus, up]
+    plotter.camera.parallel_projection = True
+    plotter.camera.parallel_scale = pixel * height / 2
+    return plotter
+
+
+def _lines(points: np.ndarray, edges: np.ndarray) -> pyvista.PolyData:
+    return pyvista.PolyData(points.copy(), lines=np.insert(edges, 0, 2, axis=1).ravel())
+
+
+def _push_back(actor: pyvista.Actor, depth: int) -> None:
+    """Lines would otherwise sink into the faces that they lie on."""
+    actor.mapper.SetResolveCoincidentTopologyToPolygonOffset()
+    actor.mapper.SetRelativeCoincidentTopologyPolygonOffsetParameters(depth, depth)
+
+
+def _caption(surface: Surface, time: float) -> str:
+    """The frame at a joint belongs to the stage that ends there."""
+    remarks = [stage["name"] for stage in surface.stages if time <= stage["end"] * (1 + 1e-9)][:1]
+    if not surface.is_deformed or not surface.look.magnify:
+        remarks.append("undeformed")
+    elif surface.look.magnify != 1:
+        remarks.append(f"displacement x {surface.look.magnify:g}")
+    remarks = [each for each in remarks if each]
+    return f"t = {time:.6g}" + f"  ({', '.join(remarks)})" * bool(remarks)
+
+
+def _title(label: str) -> str:
+    lines = [word.replace("_", "_\n", 1) if len(word) > _LETTERS_A_LINE else word for word in label.split()]
+    return "\n".join([*lines, " "])
 
 
 def _survey(
@@ -132,7 +196,7 @@ def _survey(
             outermost = [*points.argmin(axis=0), *points.argmax(axis=0)]
             cloud.append(np.concatenate([points[::stride], points[outermost]]))
         sample.append(finite[::stride].copy())
-        if surface.label in CONTACT_FIELDS and finite.any():  # most of the surface touches nothing
+        if surface.field.name in CONTACT_FIELDS and finite.any():  # most of the surface touches nothing
             sample[-1] = np.append(0, finite[finite > 0][::stride])
         low, high = finite.min(initial=low), finite.max(initial=high)
     return cloud, np.concatenate(sample), (low, high)

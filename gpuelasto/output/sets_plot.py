@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..mesh import Faces, Mesh
-from .camera import view_axes
+from .camera import across_thinnest, view_axes
 from .fonts import legible
 from .plots import save_plot
 
@@ -105,7 +105,7 @@ def _overview(axes: Axes, painter: "_Painter", title: str, sets: list[_Set]) -> 
 class _Painter:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh, self.boundary = mesh, mesh.boundary
-        self._view = view_axes(mesh.positions)
+        self._view = view_axes(across_thinnest(mesh.positions))
         self._local = np.linspace(0, 1, 1 + int(np.clip(np.sqrt(_QUADS / len(mesh.boundary)), 1, 12)))
         seen = self._quads(mesh.boundary).reshape(-1, 3)[:, :2]
         self._width = 1.06 * np.ptp(seen, axis=0).max()

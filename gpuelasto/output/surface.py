@@ -3,28 +3,25 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyvista
 
 from ..errors import InputError
-from ..expressions.messages import shown, suggestion
+from ..expressions.messages import shown
+from ..mesh.section import AXISYMMETRIC
+from . import camera
+from .cut import Cut, clipped, crossed, cut_edges, cut_face
+from .drawn_field import DrawnField, turned
 from .folder import Folder
-from .frames import Frame, Grid, main_field, to_pyvista
+from .frames import Grid
 from .obstacles import read_obstacles
+from .regions import in_regions
 from .result import saved_times
+from .ring import Ring, turns_about_y
+from .skin import skin_of
 
 _MOST_FRAMES = 300
-_SHARP_DEGREES = 40
-_COMPONENTS = {
-    "displacement": ("x", "y", "z"),
-    "velocity": ("x", "y", "z"),
-    "fibre": ("x", "y", "z"),
-    "cauchy_stress": ("xx", "yy", "zz", "xy", "yz", "xz"),
-}
-# Later versions of PyVista warn unless the algorithm is named.
-_SURFACE_OPTIONS: dict[str, Any] = {"algorithm": "dataset_surface"} if pyvista.version_info >= (0, 47) else {}
+_EDGE_ON = 0.02  # the sine of an angle of view under which a section is only a line
 
 
 @dataclass(frozen=True)
@@ -35,23 +32,33 @@ class Look:
     magnify: float = 1.0
     limits: tuple[float, float] | None = None
     fibres: bool = False
+    view: str | None = None
+    cut: str | None = None
+    regions: tuple[str, ...] = ()
+    revolve: float | None = None  # degrees
 
     def __post_init__(self) -> None:
         if not 0 <= self.magnify < math.inf:
             raise InputError(f"--magnify must be a number from 0 up, not {self.magnify}.")
         if self.limits and not -math.inf < self.limits[0] < self.limits[1] < math.inf:
             raise InputError("--range needs a lower number, and then a higher one.")
+        if self.revolve is not None and not 0 < self.revolve <= 360:
+            raise InputError(f"--revolve is an angle above 0 and up to 360 degrees, not {self.revolve:g}.")
 
 
 class Surface:
-    """`faces` and `edges` (the elements' outlines) index the points that `at` returns."""
+    """`faces`, `edges` (the elements' outlines) and `rim` (of a flat section or a cut face)
+     index the points of `at`.
+
+    `towards` points at the viewer. It is None where the body's shape is to decide that.
+    """
 
     def __init__(self, folder: Path, look: Look) -> None:
-        self._file, self.look = Folder(folder).frames, look
+        self.look = look
         self.times = saved_times(folder)
-        self.obstacles = read_obstacles(folder)
+        self._file = Folder(folder).frames
         saved = self._file.field_names()
-        self.label, self._field, self._component = _choose_field(folder, look.field, saved)
+        self.field = DrawnField.choose(folder, look.field, saved)
         self.is_deformed = "displacement" in saved
         if look.fibres and "fibre" not in saved:
             raise InputError(
@@ -60,75 +67,90 @@ class Surface:
             )
 
         grid = self._file.grid()
-        volume = to_pyvista(grid, Frame(0, 0.0, {"point": np.arange(len(grid.points))}))
-        skin = volume.extract_surface(**_SURFACE_OPTIONS)
-        is_lattice = grid.cells.shape[1] == 8
-        self._points, self.faces = _lattice_skin(skin, grid) if is_lattice else _quadratic_skin(skin)
-        self._reference = grid.points[self._points]
-        self.edges = _element_edges(self.faces, np.asarray(skin.cell_data["element"]))
+        record = Folder(folder).read_record()
+        kind = record.get("section", {}).get("kind")
+        self.stages = record.get("stages", [])
+        self.is_section = not np.ptp(grid.points[:, 2])
+        self.has_axis = kind == AXISYMMETRIC
+        self.is_flat = self.is_section and not look.revolve
+        if look.revolve and not self.has_axis:
+            body = f"a {kind} section" if kind else "a solid"
+            body = "a section whose run.json is lost" if self.is_section and not kind else body
+            raise InputError(f"--revolve is for an axisymmetric section, and {folder} holds {body}.")
+        self.towards, self.cut = self._direction_and_cut()
+        if look.regions:
+            grid = _part_of(grid, in_regions(folder, grid, look.regions))
+
+        skin = skin_of(grid)
+        ring = Ring(skin, grid.points, look.revolve) if look.revolve else None
+        points = ring.points if ring else grid.points
+        skin = ring.skin() if ring else skin
+        if self.cut:
+            self.cut.require_meeting(skin.weights @ points)
+            heights = self.cut.heights(points)
+            skin = clipped(skin, heights)
+        self.rim = skin.rim() if self.is_flat else np.zeros((0, 2), int)
+        if self.cut and not self.is_flat:
+            self.rim = cut_edges(skin, points, heights)
+            cells = ring.crossed_cells(heights) if ring else _part_of(grid, crossed(grid.cells, heights))
+            if len(cells.cells):  # A cut may pass between two pieces of the body.
+                skin = skin.followed_by(cut_face(cells, heights, self.cut.normal))
+        self.faces = skin.faces
+        self.edges = skin.outlines()
+        self._reference = skin.weights @ points
+        used = np.unique(skin.weights.indices)
+        self._weights = skin.weights[:, used]
+        self._sources, self._turns = ring.sources(used) if ring else (used, None)
+        self.obstacles = read_obstacles(folder)
 
     def spread(self, last: int) -> list[int]:
         """The frames up to `last`, thinned out evenly if there are very many."""
         return [*range(0, last, 1 + last // _MOST_FRAMES), last]
 
-    def fibres_at(self, index: int) -> np.ndarray:
-        return self._file.frame(index, ["fibre"]).fields["fibre"][self._points]
-
     def at(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """The points and the field's values in one frame."""
-        fields = self._file.frame(index, list({self._field, *["displacement"] * self.is_deformed})).fields
-        values, points = fields[self._field][self._points], self._reference
-        if self.is_deformed:
-            points = points + self.look.magnify * fields["displacement"][self._points]
-        if self._component is not None:
-            return points, values[:, self._component]
-        if values.ndim == 2:
-            # A tensor's off-diagonal entries count twice.
-            return points, np.sqrt(values**2 @ np.array([1, 1, 1, 2, 2, 2])[: values.shape[1]])
-        return points, values
+        points = self._moved(index)
+        if self.is_flat:
+            points = self._in_plane(points, points)
+        return points, self.field.scalars(self._on_skin(index, self.field.name))
+
+    def fibres_at(self, index: int) -> np.ndarray:
+        fibres = self._on_skin(index, "fibre")
+        return self._in_plane(fibres, self._moved(index)) if self.is_flat else fibres
+
+    def _moved(self, index: int) -> np.ndarray:
+        if not self.is_deformed:
+            return self._reference
+        return self._reference + self.look.magnify * self._on_skin(index, "displacement")
+
+    def _on_skin(self, index: int, name: str) -> np.ndarray:
+        values = self._file.frame(index, [name]).fields[name][self._sources]
+        return self._weights @ (values if self._turns is None else turned(name, values, self._turns))
+
+    def _in_plane(self, vectors: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Twist takes a point out of the section's plane. It is brought back round the axis, or along Z."""
+        if self.has_axis:
+            back = turns_about_y(np.arctan2(points[:, 2], points[:, 0]))
+            vectors = np.einsum("pij,pj->pi", back, vectors)
+        return vectors * [1, 1, 0]
+
+    def _direction_and_cut(self) -> tuple[np.ndarray | None, Cut | None]:
+        look = self.look
+        cut = None if look.cut is None else Cut.parse(look.cut)
+        if look.view is not None:
+            towards = camera.parse_view(look.view)
+            if self.is_flat and abs(towards[2]) < _EDGE_ON:
+                mend = "Leave --view out" + ", or add --revolve" * self.has_axis
+                raise InputError(f"--view {shown(look.view)} sees the section edge on, as a line. {mend}.")
+        elif self.is_flat:
+            towards = camera.Z
+        elif cut:
+            usual = camera.INTO_RING if look.revolve else camera.OBLIQUE
+            towards = camera.onto_face(usual, cut.facing(usual).normal)
+        else:
+            return camera.INTO_RING if look.revolve else None, None
+        return towards, cut.facing(towards) if cut else None
 
 
-def _choose_field(folder: Path, asked: str | None, saved: list[str]) -> tuple[str, str, int | None]:
-    """The label, the saved field, and which component of it."""
-    choices: dict[str, tuple[str, int | None]] = {name: (name, None) for name in saved}
-    for name in saved:
-        choices |= {f"{name}_{axis}": (name, k) for k, axis in enumerate(_COMPONENTS.get(name, ()))}
-    wanted = asked or main_field(saved)
-    for label, (name, component) in choices.items():
-        if label.lower() == wanted.lower():
-            return f"{label} magnitude" if label in _COMPONENTS else label, name, component
-    raise InputError(f"{folder}: the frames hold no field {shown(wanted)}. {suggestion(wanted, choices)}")
-
-
-def _lattice_skin(skin: pyvista.PolyData, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The grid's points on the skin, and the faces between them.
-
-    A point on a region's edge is repeated for each side, which keeps the edge sharp in the shading.
-    """
-    cell = np.asarray(skin.cell_data["vtkOriginalCellIds"])
-    corners = np.asarray(skin.point_data["point"])[np.asarray(skin.regular_faces, dtype=int)]
-    _, first, faces = np.unique(
-        6 * corners + _sides(grid.cells[cell], corners)[:, None], return_index=True, return_inverse=True
-    )
-    return corners.ravel()[first], faces.reshape(-1, 4)
-
-
-def _quadratic_skin(skin: pyvista.PolyData) -> tuple[np.ndarray, np.ndarray]:
-    """As `_lattice_skin`, in triangles. Cells have no sides in common, so an angle tells what is sharp."""
-    skin = skin.compute_normals(split_vertices=True, feature_angle=_SHARP_DEGREES, consistent_normals=False)
-    return np.asarray(skin.point_data["point"]), np.asarray(skin.regular_faces, dtype=int)
-
-
-def _sides(cells: np.ndarray, quads: np.ndarray) -> np.ndarray:
-    """Which of its hexahedron's six sides each quad is, as a number from 0 to 5."""
-    corners_used = (cells[:, :, None] == quads[:, None]).any(axis=2) @ 2 ** np.arange(8)
-    return np.unique(corners_used, return_inverse=True)[1]
-
-
-def _element_edges(faces: np.ndarray, element: np.ndarray) -> np.ndarray:
-    """The edges (count, 2) that belong to just one of an element's faces."""
-    ends = np.sort(np.stack([faces, np.roll(faces, -1, axis=1)], axis=-1).reshape(-1, 2), axis=1)
-    edges, counts = np.unique(
-        np.column_stack([ends, element.repeat(faces.shape[1])]), axis=0, return_counts=True
-    )
-    return np.unique(edges[counts == 1, :2], axis=0)
+def _part_of(grid: Grid, cells: np.ndarray) -> Grid:
+    return Grid(grid.points, grid.cells[cells], {name: values[cells] for name, values in grid.labels.items()})
