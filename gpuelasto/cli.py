@@ -52,7 +52,9 @@ View = Annotated[
 ]
 Cut = Annotated[
     str | None,
-    Option(metavar="PLANE", help='Cut the reference body open at "Y = 0", or keep one side with "X + Z < 2".'),
+    Option(
+        metavar="PLANE", help='Cut the reference body open at "Y = 0", or keep one side with "X + Z < 2".'
+    ),
 ]
 Regions = Annotated[
     list[str] | None,

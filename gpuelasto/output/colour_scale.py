@@ -11,7 +11,10 @@ _ROUND_OFF = 1e-12  # of the whole span
 
 
 def colour_scale(
-    sample: np.ndarray, extremes: tuple[float, float], limits: tuple[float, float] | None, at_rest: float = 0.0
+    sample: np.ndarray,
+    extremes: tuple[float, float],
+    limits: tuple[float, float] | None,
+    at_rest: float = 0.0,
 ) -> tuple[np.ndarray, bool]:
     """The ticks for a run's values, or for the user's `limits`, and whether the scale centres on `at_rest`.
 

@@ -69,7 +69,9 @@ class Cut:
         if not heights.min() < -2 * _inset(points) < 2 * _inset(points) < heights.max():
             # Adding 0 turns -0 into 0.
             ends = np.where(np.abs(points) < _inset(points), 0, points) + 0
-            extent = [f"{name} from {x.min():.6g} to {x.max():.6g}" for name, x in zip("XYZ", ends.T, strict=True)]
+            extent = [
+                f"{name} from {x.min():.6g} to {x.max():.6g}" for name, x in zip("XYZ", ends.T, strict=True)
+            ]
             raise InputError(
                 f"--cut {shown(self.text)} does not pass through the body that is drawn, which has "
                 f"{', '.join(extent)} before it deforms."

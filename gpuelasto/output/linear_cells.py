@@ -39,7 +39,9 @@ def tetrahedra_of(cells: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np
     for size in np.unique(sizes):
         kind, pieces = _PIECES[size]
         alike = np.flatnonzero(sizes == size)
-        linear = pyvista.UnstructuredGrid({kind: cells[alike][:, pieces].reshape(-1, pieces.shape[1])}, points)
+        linear = pyvista.UnstructuredGrid(
+            {kind: cells[alike][:, pieces].reshape(-1, pieces.shape[1])}, points
+        )
         linear.cell_data["cell"] = alike.repeat(len(pieces))
         split = linear.triangulate()  # It keeps the points and their numbers.
         tetrahedra.append(split.cells.reshape(-1, 5)[:, 1:])

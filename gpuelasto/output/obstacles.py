@@ -30,6 +30,7 @@ _SAMPLES = 241  # along each side of the box in which a section's obstacle is tr
 class ObstacleInRun(NamedTuple):
     obstacle: Obstacle
     spans: list[Span]  # of the stages in which it acts
+    name: str | None
 
     def acts_at(self, time: float) -> bool:
         """The frame at a joint belongs to the stage that ends there."""
@@ -57,7 +58,8 @@ def read_obstacles(folder: Path) -> list[ObstacleInRun]:
     found = []
     for each in case.contact:
         motion = tuple(as_number(to_expression(part, names)) for part in each.displacement or (0, 0, 0))
-        found.append(ObstacleInRun(Obstacle.of(each, motion), [plan.span for plan in case._stages_of(each)]))
+        spans = [plan.span for plan in case._stages_of(each)]
+        found.append(ObstacleInRun(Obstacle.of(each, motion), spans, each.name))
     return found
 
 
@@ -85,7 +87,9 @@ class DrawnObstacle:
         self._magnify = setting.magnify
         obstacle = in_run.obstacle
         acting = [(time, cloud) for time, cloud in zip(times, clouds, strict=True) if in_run.acts_at(time)]
-        body = np.concatenate([cloud - self._shift(time) for time, cloud in acting])  # as seen from the obstacle
+        body = np.concatenate(
+            [cloud - self._shift(time) for time, cloud in acting]
+        )  # as seen from the obstacle
         self.is_band = setting.is_section and not setting.revolve
         if not setting.is_section:
             arms = body - obstacle.centre
@@ -124,7 +128,9 @@ class DrawnObstacle:
             self.mesh.clear_data()
 
 
-def _traced(obstacle: Obstacle, body: np.ndarray, has_axis: bool) -> tuple[pyvista.PolyData, pyvista.PolyData]:
+def _traced(
+    obstacle: Obstacle, body: np.ndarray, has_axis: bool
+) -> tuple[pyvista.PolyData, pyvista.PolyData]:
     """A band and a line in the plane Z = 0. They are contours of the gap, so any shape of obstacle will do."""
     at_rest = replace(obstacle, displacement=(ZERO,) * 3)
     gaps, normals = at_rest.gaps(body, 0)
@@ -161,7 +167,9 @@ def _border(surface: pyvista.PolyData) -> pyvista.PolyData:
     if not surface.n_points:
         return pyvista.PolyData()
     without_seams = surface.clean(tolerance=1e-9, absolute=False, polys_to_lines=False)
-    return without_seams.extract_feature_edges(feature_edges=False, manifold_edges=False, non_manifold_edges=False)
+    return without_seams.extract_feature_edges(
+        feature_edges=False, manifold_edges=False, non_manifold_edges=False
+    )
 
 
 def _quads(lattice: np.ndarray) -> pyvista.PolyData:

@@ -1,10 +1,12 @@
 """history.png: what a run conserved, and how well."""
 
+import math
 import os
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +18,10 @@ from .files import cannot_write, replacing
 from .fonts import legible
 from .history import History, energy_scale
 from .result import Result, open_result
+from .stage_axis import mark_stages
+
+if TYPE_CHECKING:
+    from .contact_plot import ContactProfile
 
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -23,6 +29,7 @@ _FORMATS = (".png", ".pdf", ".svg")
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 _ROUND_OFF = 1e-17  # where an error of exactly 0 is drawn
 _MOST_VECTORS = 3  # probes or reactions
+_MOST_PEAKS = 6
 
 
 @dataclass(frozen=True)
@@ -55,14 +62,27 @@ def history_figure(runs: dict[str, Result]) -> Figure:
     """Colours tell one run's quantities apart. With several, colour is the run and dashes the quantity."""
     results = list(runs.values())
     is_static = all(result.info.get("scheme") == "static" for result in results)
-    panels = [panel for panel in (_STATIC if is_static else _DYNAMIC) if any(map(panel.curves, results))]
+    before, after = _STATIC if is_static else _DYNAMIC
+    panels = [*before, *_peak_panels(results), *after]
+    panels = [panel for panel in panels if any(_curves(panel, result) for result in results)]
+    profiles = [_contact_profile(result) for result in results]
     columns = 3 if len(panels) > 4 else 2
-    rows = -(-len(panels) // columns)
+    first_row = int(any(profiles))
+    rows = first_row + math.ceil(len(panels) / columns)
     figure = Figure(figsize=(4.6 * columns, 3.2 * rows), layout="constrained")
+    if first_row:
+        from .contact_plot import draw_profiles
+
+        # A figure of its own, so that its legend does not widen a column of the others.
+        above, below = figure.subfigures(2, height_ratios=[1, rows - 1])
+        draw_profiles(*above.subplots(1, 2, width_ratios=[2, 1]), profiles)
     for number, panel in enumerate(panels, 1):
-        axes = figure.add_subplot(rows, columns, number)
+        axes = (below if first_row else figure).add_subplot(rows - first_row, columns, number)
         _draw(axes, panel, results)
-        axes.set_xlabel(panel.x_label or ("load parameter" if is_static else "time"))
+        if panel.x_label:
+            axes.set_xlabel(panel.x_label)
+        else:
+            mark_stages(axes, results[0].history, results[0].info, "load parameter" if is_static else "time")
     if len(runs) > 1:
         lines = [Line2D([], [], color=f"C{run}") for run in range(len(runs))]
         names, font = legible(runs)
@@ -72,24 +92,47 @@ def history_figure(runs: dict[str, Result]) -> Figure:
     return figure
 
 
+def _contact_profile(run: Result) -> "ContactProfile | None":
+    if "section" not in run.info or not run.info.get("contacts"):
+        return None
+    from .contact_plot import contact_profile  # VTK is slow to import.
+
+    try:
+        return contact_profile(run)
+    except InputError as error:
+        print(f"Warning: the contact pressure is not drawn. {error}", file=sys.stderr)
+        return None
+
+
+def _curves(panel: _Panel, run: Result) -> Curves:
+    """Those that have something to show. A section's symmetry holds many components at 0."""
+    curves = {label: (x, y) for label, (x, y) in panel.curves(run).items() if np.isfinite(x + y).any()}
+    if "section" not in run.info or panel.is_error:
+        return curves
+    return {label: (x, y) for label, (x, y) in curves.items() if np.nan_to_num(y).any()}
+
+
 def _draw(axes: Axes, panel: _Panel, results: list[Result]) -> None:
     keys: dict[str, Line2D] = {}
-    by_run = [panel.curves(result) for result in results]
+    by_run = [_curves(panel, result) for result in results]
     labels = list(dict.fromkeys(label for curves in by_run for label in curves))
+    is_alone = len(results) == 1
     for run, curves in enumerate(by_run):
         for label, (x, y) in curves.items():
-            index, is_alone = labels.index(label), len(results) == 1
+            index = labels.index(label)
             colour = f"C{index if is_alone else run}"
             dashes = _DASHES[0 if is_alone else index % len(_DASHES)]
             shown = np.maximum(np.abs(y), _ROUND_OFF) if panel.is_error else y
-            axes.plot(x, shown, color=colour, linestyle=dashes, linewidth=1.2, marker="." * (len(x) <= 30))
+            marker = "." * int(np.isfinite(y).sum() <= 30)
+            axes.plot(x, shown, color=colour, linestyle=dashes, linewidth=1.2, marker=marker)
             keys[label] = Line2D([], [], color=colour if is_alone else "black", linestyle=dashes)
-    if not panel.x_label:  # The reactions end before the last step does, and their panels should not.
+    if (
+        not panel.x_label
+    ):  # Reactions end before the last step does, and some begin late. Their panels should not.
         for result in results:
-            axes.update_datalim([(result.history["time"][-1], 0)], updatey=False)
-        for time in _ends_of_stages(results[0].history):
-            axes.axvline(time, color="0.6", linewidth=0.8, linestyle=":")
-    axes.set_title(panel.title, loc="left", fontsize=11)
+            axes.update_datalim([(time, 0) for time in result.history["time"][[0, -1]]], updatey=False)
+    (title,), font = legible([panel.title], size=11)
+    axes.set_title(title, loc="left", fontproperties=font)
     axes.grid(alpha=0.3)
     axes.locator_params(axis="x", nbins=6)  # More labels of four decimals would overlap.
     if panel.is_error:
@@ -98,11 +141,6 @@ def _draw(axes: Axes, panel: _Panel, results: list[Result]) -> None:
     axes.ticklabel_format(axis="x" if panel.is_error else "both", scilimits=(-3, 4), useMathText=True)
     names, font = legible(keys, size=8)
     axes.legend(keys.values(), names, prop=font, loc="best", ncols=1 + (len(keys) > 4))
-
-
-def _ends_of_stages(history: History) -> np.ndarray:
-    """Of those that another follows."""
-    return history["time"][np.flatnonzero(np.diff(history.get("stage", [0])))]
 
 
 def _in_time(history: History, names: Sequence[str], time: str = "time") -> Curves:
@@ -125,7 +163,10 @@ def _vector(history: History, prefix: str) -> np.ndarray:
 def _errors(run: Result) -> Curves:
     history = run.history
     time, volume = history["time"], history["volume"]
-    curves = {"energy": (time, history["energy_error"] / (energy_scale(history) or 1.0))}
+    scale = energy_scale(
+        {name: np.nan_to_num(history[name], posinf=0, neginf=0) for name in ("hamiltonian", "work")}
+    )
+    curves = {"energy": (time, history["energy_error"] / (scale or 1.0))}
     curves["volume"] = time, volume / volume[0] - 1
     if any(map(run.info.get, ("constraints", "supports", "contacts"))):
         return curves
@@ -156,26 +197,46 @@ def _force_against_travel(run: Result) -> Curves:
     Where no named constraint or obstacle moves along its force, a static run takes its first probe instead.
     """
     history = run.history
+    if (run.info.get("stages") or [run.info])[0].get("scheme") != "static":  # Step 0 then has no reactions.
+        history = {name: values[1:] for name, values in history.items()}
     names = [name.removesuffix("_fx") for name in history if name.endswith("_fx")]
     curves = {name: _along_force(history, name, f"{name}_d") for name in names if f"{name}_dx" in history}
-    round_off = 1e-9 * history["volume"][0] ** (1 / 3)
+    round_off = 1e-9 * run.history["volume"][0] ** (1 / 3)
     curves = {name: curve for name, curve in curves.items() if np.ptp(curve[0]) > round_off}
     if not curves and run.info.get("scheme") == "static":
         for probe in _owners(history, "_ux")[:1]:
             curves = {f"{name} against {probe}": _along_force(history, name, f"{probe}_u") for name in names}
-    elif run.info.get("scheme") != "static":
-        # In dynamics step 0 has no reactions.
-        curves = {name: (travel[1:], force[1:]) for name, (travel, force) in curves.items()}
     peaks = {name: np.abs(force).max(initial=0) for name, (_, force) in curves.items()}
     largest = sorted(peaks, key=peaks.__getitem__, reverse=True)[:_MOST_VECTORS]
     return {name: curve for name, curve in curves.items() if name in largest and peaks[name]}
 
 
 def _along_force(history: History, name: str, travel: str) -> tuple[np.ndarray, np.ndarray]:
-    force = _vector(history, f"{name}_f")
-    largest = force[np.linalg.norm(force, axis=1).argmax()]
+    """Only the rows that have both."""
+    forces = _vector(history, f"{name}_f")
+    travels = _vector(history, travel)
+    is_known = np.isfinite(forces + travels).all(axis=1)
+    if not is_known.any():
+        return np.zeros(1), np.zeros(1)
+    largest = forces[is_known][np.linalg.norm(forces[is_known], axis=1).argmax()]
     direction = largest / (np.linalg.norm(largest) or 1)
-    return _vector(history, travel) @ direction, force @ direction
+    return travels[is_known] @ direction, forces[is_known] @ direction
+
+
+def _of_contacts(history: History, suffix: str, time: str) -> Curves:
+    names = [name.removesuffix("_gap") for name in history if name.endswith("_gap")]
+    return _in_time(history, [name + suffix for name in names], time)
+
+
+def _peak_panels(runs: list[Result]) -> list[_Panel]:
+    """One for each [[peak]], since their fields have different units."""
+    columns = dict.fromkeys(name for run in runs for name in run.history)
+    names = [name.removesuffix("_max") for name in columns if name.endswith("_max") and name != "J_max"]
+
+    def panel(name: str) -> _Panel:
+        return _Panel(f"Peak: {name}", lambda run: _in_time(run.history, (f"{name}_min", f"{name}_max")))
+
+    return [panel(name) for name in names if f"{name}_min" in columns][:_MOST_PEAKS]
 
 
 def _pressure_against_volume(run: Result) -> Curves:
@@ -194,19 +255,23 @@ _SHARED = (
     _Panel("Probe displacements", lambda run: _components(run.history, "u")),
     _Panel("Reaction forces", lambda run: _components(run.history, "f", "force_time")),
     _Panel("Reaction moments", lambda run: _components(run.history, "m", "force_time")),
+    _Panel("Contact area", lambda run: _of_contacts(run.history, "_area", "time")),
+    _Panel("Peak contact pressure", lambda run: _of_contacts(run.history, "_peak", "force_time")),
 )
 _VOLUME_RATIO = _Panel("Volume ratio at single points", lambda run: _in_time(run.history, ("J_min", "J_max")))
+# The panels before the peaks, and those after them.
 _DYNAMIC = (
-    _Panel("Energy", _energies),
-    _Panel("Relative conservation errors", _errors, is_error=True),
-    _VOLUME_RATIO,
-    _Panel("Linear momentum", lambda run: _in_time(run.history, ("Lx", "Ly", "Lz"))),
-    _Panel("Angular momentum", lambda run: _in_time(run.history, ("Jx", "Jy", "Jz"))),
-    *_SHARED,
+    (
+        _Panel("Energy", _energies),
+        _Panel("Relative conservation errors", _errors, is_error=True),
+        _VOLUME_RATIO,
+        _Panel("Linear momentum", lambda run: _in_time(run.history, ("Lx", "Ly", "Lz"))),
+        _Panel("Angular momentum", lambda run: _in_time(run.history, ("Jx", "Jy", "Jz"))),
+        *_SHARED,
+    ),
+    (),
 )
 _STATIC = (
-    *_SHARED,
-    _Panel("Energy", _energies),
-    _Panel("Relative errors", _errors, is_error=True),
-    _VOLUME_RATIO,
+    _SHARED,
+    (_Panel("Energy", _energies), _Panel("Relative errors", _errors, is_error=True), _VOLUME_RATIO),
 )

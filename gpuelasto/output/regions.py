@@ -33,7 +33,9 @@ def in_regions(folder: Path, grid: Grid, wanted: Sequence[str]) -> np.ndarray:
         try:
             regions += mesh.select_regions([int(name) if name.isdecimal() else name])
         except (InputError, ValueError):  # Where regions have only numbers, a name is a ValueError.
-            mend = f"Use one of: {', '.join(known[:_MOST_LISTED])}." if known else "It has none: leave that out."
+            mend = (
+                f"Use one of: {', '.join(known[:_MOST_LISTED])}." if known else "It has none: leave that out."
+            )
             raise InputError(f"--regions: the body has no {mesh.region_word} {shown(name)}. {mend}") from None
     return np.isin(mesh.element_region[grid.labels["element"]], regions)
 

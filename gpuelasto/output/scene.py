@@ -12,6 +12,7 @@ from .colour_scale import colour_scale
 from .fibre_strokes import FibreStrokes
 from .obstacles import DrawnObstacle, Setting
 from .section_marks import Axis
+from .stage_axis import stage_name
 from .surface import Surface
 
 _POINTS_A_FRAME = 2000  # enough to place the camera and to find the bulk of the values
@@ -38,7 +39,9 @@ class Scene:
         acting = [each for each in surface.obstacles if any(map(each.acts_at, times))]
         drawn = [DrawnObstacle(each, setting, times, cloud) for each in acting]
         self._obstacles = [each for each in drawn if each.mesh.n_points]
-        cloud += [each.points_at(time) for each in self._obstacles for time in times if each.in_run.acts_at(time)]
+        cloud += [
+            each.points_at(time) for each in self._obstacles for time in times if each.in_run.acts_at(time)
+        ]
         self._axis = Axis(np.concatenate(cloud)) if surface.is_flat and surface.has_axis else None
         if self._axis:
             cloud.append(np.asarray(self._axis.mesh.points))
@@ -50,7 +53,9 @@ class Scene:
         self._skin.point_data[surface.field.label] = values
         self._outline = _lines(points, surface.edges)
         self._rim = _lines(points, surface.rim)
-        self._strokes = FibreStrokes(points, surface.faces, _normals(points, surface.faces)) if look.fibres else None
+        self._strokes = (
+            FibreStrokes(points, surface.faces, _normals(points, surface.faces)) if look.fibres else None
+        )
         self._add_body(is_centred, width)
         self._add_lines(is_centred)
         self._obstacle_actors = [self._add_obstacle(each) for each in self._obstacles]
@@ -167,8 +172,7 @@ def _push_back(actor: pyvista.Actor, depth: int) -> None:
 
 
 def _caption(surface: Surface, time: float) -> str:
-    """The frame at a joint belongs to the stage that ends there."""
-    remarks = [stage["name"] for stage in surface.stages if time <= stage["end"] * (1 + 1e-9)][:1]
+    remarks = [stage_name(surface.record, time)]
     if not surface.is_deformed or not surface.look.magnify:
         remarks.append("undeformed")
     elif surface.look.magnify != 1:

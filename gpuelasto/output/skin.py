@@ -42,6 +42,10 @@ class Skin:
         )
 
 
+def is_section(grid: Grid) -> bool:
+    return not grid.points[:, 2].any()
+
+
 def skin_of(grid: Grid) -> Skin:
     """A section is its own skin."""
     numbered = to_pyvista(grid, Frame(0, 0.0, {"point": np.arange(len(grid.points))}))

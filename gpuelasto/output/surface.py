@@ -18,7 +18,7 @@ from .obstacles import read_obstacles
 from .regions import in_regions
 from .result import saved_times
 from .ring import Ring, turns_about_y
-from .skin import skin_of
+from .skin import is_section, skin_of
 
 _MOST_FRAMES = 300
 _EDGE_ON = 0.02  # the sine of an angle of view under which a section is only a line
@@ -67,10 +67,9 @@ class Surface:
             )
 
         grid = self._file.grid()
-        record = Folder(folder).read_record()
-        kind = record.get("section", {}).get("kind")
-        self.stages = record.get("stages", [])
-        self.is_section = not np.ptp(grid.points[:, 2])
+        self.record = Folder(folder).read_record()
+        kind = self.record.get("section", {}).get("kind")
+        self.is_section = is_section(grid)
         self.has_axis = kind == AXISYMMETRIC
         self.is_flat = self.is_section and not look.revolve
         if look.revolve and not self.has_axis:
