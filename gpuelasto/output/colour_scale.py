@@ -1,6 +1,7 @@
 """The ends and the ticks of a picture's colour scale."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -16,24 +17,28 @@ def colour_scale(
     limits: tuple[float, float] | None,
     at_rest: float = 0.0,
 ) -> tuple[np.ndarray, bool]:
-    """The ticks for a run's values, or for the user's `limits`, and whether the scale centres on `at_rest`.
+    """The ticks for some values of each frame, or for the user's `limits`, and whether the scale centres on `at_rest`.
 
     That is 0, or 1 for a stretch.
     """
     if limits:
         return np.linspace(*limits, 5), math.isclose(at_rest - limits[0], limits[1] - at_rest)
-    low, high = _without_peaks(sample, *extremes)
+    low, high = _without_peaks(samples, *extremes)
     lesser, size = sorted((at_rest - low, high - at_rest))
     # A stretch's scale must neither reach 0 nor show round-off.
     is_centred = lesser > size / 20 and (not at_rest or 1e-9 < size < 0.8)
     return at_rest + _ticks(-size, size) if is_centred else _ticks(low, high), is_centred
 
 
-def _without_peaks(sample: np.ndarray, least: float, greatest: float) -> tuple[float, float]:
-    """A singular corner would otherwise leave the rest of the body in one colour."""
-    if not len(sample):
+def _without_peaks(samples: Sequence[np.ndarray], least: float, greatest: float) -> tuple[float, float]:
+    """A singular corner would otherwise leave the rest of the body in one colour.
+
+    The bulk of every frame stays on the scale, also if only few frames are under load.
+    """
+    bulks = np.array([np.percentile(sample, _BULK_PERCENTILES) for sample in samples if len(sample)])
+    if not len(bulks):
         return 0.0, 0.0
-    low, high = np.percentile(sample, _BULK_PERCENTILES)
+    low, high = bulks.min(), bulks.max()
     if high - low <= _ROUND_OFF * (greatest - least):
         return least, greatest  # The peaks are all that there is to see.
     reach = _FAR_OUT * (high - low)

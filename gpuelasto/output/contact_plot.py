@@ -67,7 +67,7 @@ def contact_profile(run: Result) -> ContactProfile | None:
 
     loops = _loops(grid, has_axis)
     greatest = np.max(list(pressures.values()), axis=0)
-    paths = [_opened(loop, greatest > 0) for loop in loops if greatest[loop].any()]
+    paths = [_trimmed(_opened(loop, greatest > 0), greatest > 0) for loop in loops if greatest[loop].any()]
     if not paths:
         return None
     order = np.concatenate([[*path, -1] for path in paths])[:-1]
@@ -137,7 +137,10 @@ def _draw_outline(axes: Axes, profile: ContactProfile) -> None:
         f"Where it touches, at {[*profile.pressures][-1].partition(',')[0]}", loc="left", fontsize=11
     )
     axes.set(xlabel="x", ylabel="y")
-    axes.margins(0.15)
+    points = np.concatenate(profile.outline)
+    room = 0.15 * np.ptp(points, axis=0).max()  # for the letters
+    axes.update_datalim([points.min(axis=0) - room, points.max(axis=0) + room])
+    axes.autoscale_view()
     axes.set_aspect("equal", adjustable="datalim")
 
 
@@ -211,6 +214,13 @@ def _opened(loop: np.ndarray, touches: np.ndarray) -> np.ndarray:
     free = np.diff(touching, append=touching[0] + count)
     start = touching[free.argmax()] + free.max() // 2
     return loop[(start + np.arange(count + 1)) % count]
+
+
+def _trimmed(path: np.ndarray, touches: np.ndarray) -> np.ndarray:
+    """From shortly before its first zone to shortly after its last."""
+    first, last = np.flatnonzero(touches[path])[[0, -1]]
+    spare = 2 + (last - first) // 20
+    return path[max(first - spare, 0) : last + spare + 1]
 
 
 def _zones(

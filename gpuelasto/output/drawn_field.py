@@ -5,22 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ..case.settings import COMPONENTS, CONTACT_FIELDS, VOLUME_FIELDS
 from ..errors import InputError
 from ..expressions.messages import shown, suggestion
 from .frames import main_field
 
-_VECTOR = ("x", "y", "z")
-_TENSOR = ("xx", "yy", "zz", "xy", "yz", "xz")
-_PRINCIPAL = ("1", "2", "3")
-_COMPONENTS = {
-    "displacement": _VECTOR,
-    "velocity": _VECTOR,
-    "fibre": _VECTOR,
-    "cauchy_stress": _TENSOR,
-    "green_strain": _TENSOR,
-    "principal_stretch": _PRINCIPAL,
-    "principal_stress": _PRINCIPAL,
-}
+_VECTOR = COMPONENTS["displacement"]
+_TENSOR = COMPONENTS["cauchy_stress"]
+_PRINCIPAL = COMPONENTS["principal_stress"]
 _RATIOS = ("J", "fibre_stretch", "principal_stretch")
 _ROWS, _COLUMNS = np.array([["xyz".index(letter) for letter in pair] for pair in _TENSOR]).T
 _AS_MATRIX = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
@@ -33,19 +25,31 @@ class DrawnField:
 
     @classmethod
     def choose(cls, folder: Path, asked: str | None, saved: list[str]) -> "DrawnField":
-        # Principal values have no magnitude that anyone reads, so their plain name means the greatest.
-        choices = {name: cls(name, 0 if _COMPONENTS.get(name) == _PRINCIPAL else None) for name in saved}
-        for name in saved:
-            choices |= {f"{name}_{part}": cls(name, k) for k, part in enumerate(_COMPONENTS.get(name, ()))}
+        choices = cls._by_name(saved)
         wanted = asked or main_field(saved)
-        for label, field in choices.items():
-            if label.lower() == wanted.lower():
-                return field
-        raise InputError(f"{folder}: the frames hold no field {shown(wanted)}. {suggestion(wanted, choices)}")
+        if field := choices.get(wanted.lower()):
+            return field
+        if unsaved := cls._by_name([*VOLUME_FIELDS, *CONTACT_FIELDS]).get(wanted.lower()):
+            mend = f"They hold {', '.join(saved)}. Add {unsaved.name} to output.fields, and run again."
+        else:
+            mend = suggestion(
+                wanted, [*saved, *(field.label for field in choices.values() if field.component is not None)]
+            )
+        raise InputError(f"{folder}: the frames hold no field {shown(wanted)}. {mend}")
+
+    @classmethod
+    def _by_name(cls, names: list[str]) -> dict[str, "DrawnField"]:
+        """In lower case. Principal values have no magnitude of use, so their plain name means the greatest."""
+        choices = {
+            name.lower(): cls(name, 0 if COMPONENTS.get(name) == _PRINCIPAL else None) for name in names
+        }
+        for name in names:
+            choices |= {f"{name}_{part}": cls(name, k) for k, part in enumerate(COMPONENTS.get(name, ()))}
+        return choices
 
     @property
     def label(self) -> str:
-        parts = _COMPONENTS.get(self.name)
+        parts = COMPONENTS.get(self.name)
         if not parts:
             return self.name
         return f"{self.name} magnitude" if self.component is None else f"{self.name}_{parts[self.component]}"
@@ -66,7 +70,7 @@ class DrawnField:
 
 def turned(name: str, values: np.ndarray, rotations: np.ndarray) -> np.ndarray:
     """A saved field's values, once each point has been turned by its own matrix."""
-    parts = _COMPONENTS.get(name)
+    parts = COMPONENTS.get(name)
     if parts == _VECTOR:
         return np.einsum("pij,pj->pi", rotations, values)
     if parts == _TENSOR:

@@ -131,7 +131,7 @@ class DrawnObstacle:
 def _traced(
     obstacle: Obstacle, body: np.ndarray, has_axis: bool
 ) -> tuple[pyvista.PolyData, pyvista.PolyData]:
-    """A band and a line in the plane Z = 0. They are contours of the gap, so any shape of obstacle will do."""
+    """A band and a line in the plane Z = 0. They are contours of the gap, so any shape will do."""
     at_rest = replace(obstacle, displacement=(ZERO,) * 3)
     gaps, normals = at_rest.gaps(body, 0)
     nearest = gaps.argmin()

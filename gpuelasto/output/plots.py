@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,12 +14,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..case.observers import SCALARS
 from ..errors import InputError
+from ..mesh.section import AXISYMMETRIC
 from .files import cannot_write, replacing
 from .fonts import legible
 from .history import History, energy_scale
 from .result import Result, open_result
-from .stage_axis import mark_stages
+from .stage_axis import ends_of_stages, mark_stages
 
 if TYPE_CHECKING:
     from .contact_plot import ContactProfile
@@ -29,7 +32,7 @@ _FORMATS = (".png", ".pdf", ".svg")
 _DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 _ROUND_OFF = 1e-17  # where an error of exactly 0 is drawn
 _MOST_VECTORS = 3  # probes or reactions
-_MOST_PEAKS = 6
+_MOST_FIELDS = 9  # panels of peaks and of fields at probes
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,10 @@ def history_figure(runs: dict[str, Result]) -> Figure:
     results = list(runs.values())
     is_static = all(result.info.get("scheme") == "static" for result in results)
     before, after = _STATIC if is_static else _DYNAMIC
-    panels = [*before, *_peak_panels(results), *after]
+    panels = [*before, *_field_panels(results), *after]
     panels = [panel for panel in panels if any(_curves(panel, result) for result in results)]
     profiles = [_contact_profile(result) for result in results]
+    longest = max(results, key=lambda result: result.history["time"][-1])
     columns = 3 if len(panels) > 4 else 2
     first_row = int(any(profiles))
     rows = first_row + math.ceil(len(panels) / columns)
@@ -82,7 +86,7 @@ def history_figure(runs: dict[str, Result]) -> Figure:
         if panel.x_label:
             axes.set_xlabel(panel.x_label)
         else:
-            mark_stages(axes, results[0].history, results[0].info, "load parameter" if is_static else "time")
+            mark_stages(axes, longest.history, longest.info, "load parameter" if is_static else "time")
     if len(runs) > 1:
         lines = [Line2D([], [], color=f"C{run}") for run in range(len(runs))]
         names, font = legible(runs)
@@ -132,7 +136,8 @@ def _draw(axes: Axes, panel: _Panel, results: list[Result]) -> None:
         for result in results:
             axes.update_datalim([(time, 0) for time in result.history["time"][[0, -1]]], updatey=False)
     (title,), font = legible([panel.title], size=11)
-    axes.set_title(title, loc="left", fontproperties=font)
+    has_stages = not panel.x_label and any(len(ends_of_stages(result.history)) for result in results)
+    axes.set_title(title, loc="left", fontproperties=font, pad=16 if has_stages else None)  # above their names
     axes.grid(alpha=0.3)
     axes.locator_params(axis="x", nbins=6)  # More labels of four decimals would overlap.
     if panel.is_error:
@@ -200,18 +205,19 @@ def _force_against_travel(run: Result) -> Curves:
     if (run.info.get("stages") or [run.info])[0].get("scheme") != "static":  # Step 0 then has no reactions.
         history = {name: values[1:] for name, values in history.items()}
     names = [name.removesuffix("_fx") for name in history if name.endswith("_fx")]
-    curves = {name: _along_force(history, name, f"{name}_d") for name in names if f"{name}_dx" in history}
+    along = partial(_along_force, history, run.info.get("section", {}).get("kind") == AXISYMMETRIC)
+    curves = {name: along(name, f"{name}_d") for name in names if f"{name}_dx" in history}
     round_off = 1e-9 * run.history["volume"][0] ** (1 / 3)
     curves = {name: curve for name, curve in curves.items() if np.ptp(curve[0]) > round_off}
     if not curves and run.info.get("scheme") == "static":
         for probe in _owners(history, "_ux")[:1]:
-            curves = {f"{name} against {probe}": _along_force(history, name, f"{probe}_u") for name in names}
+            curves = {f"{name} against {probe}": along(name, f"{probe}_u") for name in names}
     peaks = {name: np.abs(force).max(initial=0) for name, (_, force) in curves.items()}
     largest = sorted(peaks, key=peaks.__getitem__, reverse=True)[:_MOST_VECTORS]
     return {name: curve for name, curve in curves.items() if name in largest and peaks[name]}
 
 
-def _along_force(history: History, name: str, travel: str) -> tuple[np.ndarray, np.ndarray]:
+def _along_force(history: History, is_ring: bool, name: str, travel: str) -> tuple[np.ndarray, np.ndarray]:
     """Only the rows that have both."""
     forces = _vector(history, f"{name}_f")
     travels = _vector(history, travel)
@@ -219,6 +225,8 @@ def _along_force(history: History, name: str, travel: str) -> tuple[np.ndarray, 
     if not is_known.any():
         return np.zeros(1), np.zeros(1)
     largest = forces[is_known][np.linalg.norm(forces[is_known], axis=1).argmax()]
+    if is_ring:  # Its radial and axial forces make no vector, so the one that does the work is taken.
+        largest = largest * np.eye(3)[np.ptp(travels[is_known], axis=0).argmax()]
     direction = largest / (np.linalg.norm(largest) or 1)
     return travels[is_known] @ direction, forces[is_known] @ direction
 
@@ -226,17 +234,6 @@ def _along_force(history: History, name: str, travel: str) -> tuple[np.ndarray, 
 def _of_contacts(history: History, suffix: str, time: str) -> Curves:
     names = [name.removesuffix("_gap") for name in history if name.endswith("_gap")]
     return _in_time(history, [name + suffix for name in names], time)
-
-
-def _peak_panels(runs: list[Result]) -> list[_Panel]:
-    """One for each [[peak]], since their fields have different units."""
-    columns = dict.fromkeys(name for run in runs for name in run.history)
-    names = [name.removesuffix("_max") for name in columns if name.endswith("_max") and name != "J_max"]
-
-    def panel(name: str) -> _Panel:
-        return _Panel(f"Peak: {name}", lambda run: _in_time(run.history, (f"{name}_min", f"{name}_max")))
-
-    return [panel(name) for name in names if f"{name}_min" in columns][:_MOST_PEAKS]
 
 
 def _pressure_against_volume(run: Result) -> Curves:
@@ -249,6 +246,26 @@ def _pressure_against_volume(run: Result) -> Curves:
     }
 
 
+def _field_panels(runs: list[Result]) -> list[_Panel]:
+    """One for each [[peak]], and one for each further field of the probes, since their units differ."""
+    columns = dict.fromkeys(name for run in runs for name in run.history)
+    peaks = [name.removesuffix("_max") for name in columns if name.endswith("_max") and name != "J_max"]
+    titled = {f"Peak: {name}": [f"{name}_min", f"{name}_max"] for name in peaks if f"{name}_min" in columns}
+    probes = [name.removesuffix("_ux") for name in columns if name.endswith("_ux")]
+    for scalar, (field, _) in SCALARS.items():
+        # A cavity may have a probe's name, and its pressure is drawn against its volume.
+        names = [
+            f"{probe}_{scalar}" for probe in probes if field != "pressure" and f"{probe}_{scalar}" in columns
+        ]
+        if names:
+            titled.setdefault(f"At probes: {field}", []).extend(names[:_MOST_VECTORS])
+
+    def panel(title: str) -> _Panel:
+        return _Panel(title, lambda run: _in_time(run.history, titled[title]))
+
+    return list(map(panel, titled))[:_MOST_FIELDS]
+
+
 _SHARED = (
     _Panel("Force against displacement", _force_against_travel, x_label="displacement along the force"),
     _Panel("Cavity pressure against volume", _pressure_against_volume, x_label="volume"),
@@ -259,7 +276,7 @@ _SHARED = (
     _Panel("Peak contact pressure", lambda run: _of_contacts(run.history, "_peak", "force_time")),
 )
 _VOLUME_RATIO = _Panel("Volume ratio at single points", lambda run: _in_time(run.history, ("J_min", "J_max")))
-# The panels before the peaks, and those after them.
+# The panels before those of fields, and those after them.
 _DYNAMIC = (
     (
         _Panel("Energy", _energies),

@@ -21,7 +21,7 @@ _MOST_LISTED = 60
 def in_regions(folder: Path, grid: Grid, wanted: Sequence[str]) -> np.ndarray:
     """For each cell. Each of `wanted` is a name or a number, or several with commas between.
 
-    The frames have one number for each cell, whereas sets have names and may overlap. So the mesh is built anew.
+    The mesh is built anew, since its sets have names and may overlap, and a frame has one number a cell.
     """
     try:
         mesh = _mesh_of_run(folder, grid)

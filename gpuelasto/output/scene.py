@@ -78,7 +78,7 @@ class Scene:
                 actor.visibility = each.in_run.acts_at(time)
         self._caption.input = _caption(surface, time)
         notes = [_beyond_scale(values, self._ticks), self._axis.note if self._axis else ""]
-        self._footnote.input = ";  ".join(filter(None, notes))
+        self._footnote.input = "\n".join(filter(None, notes))
         self.plotter.renderer.reset_camera_clipping_range()
 
     def _add_text(self, height: int, size: int) -> pyvista.Text:
@@ -98,8 +98,8 @@ class Scene:
             cmap="coolwarm" if is_centred else "viridis",
             nan_color="#d8d8d8",
             lighting=not self._surface.is_flat,
-            ambient=0.35,
-            diffuse=0.7,
+            ambient=0.55 if is_centred else 0.35,  # The pale middle of that scale would turn grey.
+            diffuse=0.5 if is_centred else 0.7,
             scalar_bar_args={
                 "title": _title(self._surface.field.label),
                 "vertical": True,
@@ -188,8 +188,8 @@ def _title(label: str) -> str:
 
 def _survey(
     surface: Surface, frames: Sequence[int]
-) -> tuple[list[np.ndarray], np.ndarray, tuple[float, float]]:
-    """Some points of each of `frames`, some of the run's values, and its least and greatest."""
+) -> tuple[list[np.ndarray], list[np.ndarray], tuple[float, float]]:
+    """Some points of each of `frames`, some values of each frame of the run, and its least and greatest."""
     cloud, sample, low, high = [], [], np.inf, -np.inf
     for index in (
         frames if surface.look.limits else sorted({*frames, *surface.spread(len(surface.times) - 1)})
@@ -203,7 +203,7 @@ def _survey(
         if surface.field.name in CONTACT_FIELDS and finite.any():  # most of the surface touches nothing
             sample[-1] = np.append(0, finite[finite > 0][::stride])
         low, high = finite.min(initial=low), finite.max(initial=high)
-    return cloud, np.concatenate(sample), (low, high)
+    return cloud, sample, (low, high)
 
 
 def _beyond_scale(values: np.ndarray, ticks: np.ndarray) -> str:

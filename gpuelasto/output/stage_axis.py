@@ -40,9 +40,18 @@ def mark_stages(axes: Axes, history: History, info: dict[str, Any], label: str) 
     if len(lengths) <= _MOST_NAMED:
         middles = bounds[:-1] + lengths / 2
         names, font = legible((stage_name(info, time) for time in middles), size=8)
-        above = axes.secondary_xaxis("top")
-        above.set_xticks(middles, names, fontproperties=font, color="0.35")
-        above.tick_params(length=0, pad=2)
+        for middle, name in zip(middles, names, strict=True):
+            axes.annotate(
+                name,
+                (middle, 1),
+                (0, 2),
+                xycoords=axes.get_xaxis_transform(),
+                textcoords="offset points",
+                ha="center",
+                va="bottom",
+                color="0.35",
+                fontproperties=font,
+            )
 
 
 def _stretch(axes: Axes, bounds: np.ndarray) -> None:
@@ -56,6 +65,7 @@ def _stretch(axes: Axes, bounds: np.ndarray) -> None:
         "function",
         functions=(lambda time: np.interp(time, times, places), lambda x: np.interp(x, places, times)),
     )
+    axes.set_xlim(np.interp(np.array([-0.04, 1.04]) * (len(bounds) - 1), places, times).tolist())
     ticks = np.interp(np.arange(0, len(bounds) - 0.75, 0.5 if len(bounds) <= 3 else 1), places, times)
     ticks = ticks[:: 1 + len(ticks) // 8]
     digits = 3 + int(np.log10(np.abs(ticks).max() / np.diff(ticks).min()))

@@ -140,7 +140,7 @@ def test_a_still_shows_the_chosen_time(result, tmp_path):
 )
 def test_only_a_peak_that_would_hide_the_rest_is_left_off_the_scale(bulk, peaks, ends):
     values = np.append(np.linspace(*bulk, 1000), peaks)
-    ticks, _ = colour_scale(values, (values.min(), values.max()), None)
+    ticks, _ = colour_scale([values], (values.min(), values.max()), None)
     assert (ticks[0], ticks[-1]) == ends
 
 
