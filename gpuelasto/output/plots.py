@@ -137,7 +137,9 @@ def _draw(axes: Axes, panel: _Panel, results: list[Result]) -> None:
             axes.update_datalim([(time, 0) for time in result.history["time"][[0, -1]]], updatey=False)
     (title,), font = legible([panel.title], size=11)
     has_stages = not panel.x_label and any(len(ends_of_stages(result.history)) for result in results)
-    axes.set_title(title, loc="left", fontproperties=font, pad=16 if has_stages else None)  # above their names
+    axes.set_title(
+        title, loc="left", fontproperties=font, pad=16 if has_stages else None
+    )  # above their names
     axes.grid(alpha=0.3)
     axes.locator_params(axis="x", nbins=6)  # More labels of four decimals would overlap.
     if panel.is_error:
