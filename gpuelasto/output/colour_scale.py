@@ -12,15 +12,12 @@ _ROUND_OFF = 1e-12  # of the whole span
 
 
 def colour_scale(
-    sample: np.ndarray,
+    samples: Sequence[np.ndarray],
     extremes: tuple[float, float],
     limits: tuple[float, float] | None,
     at_rest: float = 0.0,
 ) -> tuple[np.ndarray, bool]:
-    """The ticks for some values of each frame, or for the user's `limits`, and whether the scale centres on `at_rest`.
-
-    That is 0, or 1 for a stretch.
-    """
+    """The ticks for the frames' samples, or for `limits`, and whether they centre on `at_rest`."""
     if limits:
         return np.linspace(*limits, 5), math.isclose(at_rest - limits[0], limits[1] - at_rest)
     low, high = _without_peaks(samples, *extremes)

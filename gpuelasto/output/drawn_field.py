@@ -39,7 +39,7 @@ class DrawnField:
 
     @classmethod
     def _by_name(cls, names: list[str]) -> dict[str, "DrawnField"]:
-        """In lower case. Principal values have no magnitude of use, so their plain name means the greatest."""
+        """In lower case. The plain name of principal values means the greatest, and not their magnitude."""
         choices = {
             name.lower(): cls(name, 0 if COMPONENTS.get(name) == _PRINCIPAL else None) for name in names
         }

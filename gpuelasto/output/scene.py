@@ -90,6 +90,7 @@ class Scene:
     def _add_body(self, is_centred: bool, width: int) -> None:
         ticks = self._ticks
         digits = max(3, int(np.ceil(np.log10(np.abs(ticks).max() / (ticks[1] - ticks[0])))) + 2)
+        ambient = 0.6 if is_centred else 0.4  # The pale middle of a centred scale would turn grey.
         self.plotter.set_background("white")
         body = self.plotter.add_mesh(
             self._skin,
@@ -98,8 +99,8 @@ class Scene:
             cmap="coolwarm" if is_centred else "viridis",
             nan_color="#d8d8d8",
             lighting=not self._surface.is_flat,
-            ambient=0.55 if is_centred else 0.35,  # The pale middle of that scale would turn grey.
-            diffuse=0.5 if is_centred else 0.7,
+            ambient=ambient,
+            diffuse=1 - ambient,
             scalar_bar_args={
                 "title": _title(self._surface.field.label),
                 "vertical": True,

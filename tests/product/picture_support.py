@@ -40,7 +40,7 @@ def store(case, path, times=(0, 1), **formulas):
         folder.frames.append(grid, Frame(step, time, fields))
     shutil.copy(Path(__file__).parent / "version-1/history.csv", path)
     folder.case_path.write_text(case.to_toml())
-    section = {"section": mesh.section.describe()} if mesh.section else {}
+    section = {"section": {"kind": mesh.section.kind}} if mesh.section else {}
     folder.write_record(
         {"seconds": {}, "notes": [], **describe_stages(case), **count_reactions(case), **section}
     )

@@ -26,7 +26,7 @@ def cube(kind, folder, **tables):
     """A unit cube. Of cells, it has the regions 1 and 2, below and above Z = 0.5."""
     if kind != "splines":
         tables |= {"geometry": {"files": [write_vtu(shuffled(box(kind)), folder / "cube.vtu")]}, "mesh": {}}
-    return store(block(**tables), folder / "out", **SHEARED)
+    return store(block(probe=[], **tables), folder / "out", **SHEARED)
 
 
 @pytest.fixture(scope="module")
@@ -37,8 +37,9 @@ def splines(tmp_path_factory):
 @pytest.mark.parametrize("kind", ["splines", *KINDS])
 def test_a_cut_leaves_a_closed_body_whose_face_has_the_field_and_follows_the_material(kind, tmp_path):
     folder = cube(kind, tmp_path)
-    # The first runs between the cells.
-    for cut, volume, rim in (("Y > 0.5", 0.5, 4), ("X + Y < 0.9 - Z", 0.9**3 / 6, 2.7 * 2**0.5)):
+    half = 0.375 if kind == "mixed" else 0.5  # That body is an L.
+    # The first cut runs between the cells.
+    for cut, volume, rim in (("Y > 0.5", half, 4), ("X + Y < 0.9 - Z", 0.9**3 / 6, 2.7 * 2**0.5)):
         surface = Surface(folder, Look("pressure", cut=cut))
         reference = surface.at(0)[0]
         points, values = surface.at(1)
@@ -194,7 +195,7 @@ def test_principal_values_and_strains_are_drawn_by_component(tmp_path):
 
 @pytest.mark.parametrize(
     ("ends", "expected", "is_centred"),
-    [((0.9, 1.3), (0.7, 1.3), True), ((1, 1.5), (1, 1.5), False), ((0.5, 3), (0.5, 3), False)],
+    [((0.9, 1.25), (0.7, 1.3), True), ((1, 1.5), (1, 1.5), False), ((0.5, 3), (0.5, 3), False)],
 )
 def test_a_stretch_on_both_sides_of_1_has_its_scale_about_1(ends, expected, is_centred):
     ticks, found = colour_scale([np.linspace(*ends, 100)], ends, None, at_rest=1)
@@ -211,7 +212,9 @@ def test_an_obstacle_does_not_hide_the_cut_face(tmp_path):
         {"plane": {"point": [0, -0.1, 0], "normal": [0, 1, 0]}},
         {"cylinder": {"point": [0.5, 0.5, 0], "axis": [0, 0, 1], "radius": 2}, "inside": True},
     ]
-    scene, _ = last_scene(cube("splines", tmp_path, contact=contacts), cut="Y > 0.5")
+    scene, _ = last_scene(
+        cube("splines", tmp_path, contact=contacts, time={"step": 1, "end": 1}), cut="Y > 0.5"
+    )
     (sleeve,) = scene._obstacles
     scene.plotter.close()
     assert sleeve.mesh.bounds[2:4] == pytest.approx((0.5, 2.5), abs=0.01)

@@ -214,9 +214,7 @@ def test_a_short_stage_gets_as_much_room_as_a_long_one(staged):
 def test_contacts_peaks_and_probed_fields_get_panels_whatever_is_nan(staged):
     late = np.array([np.nan, np.nan, np.nan, 1, 2])
     columns = {name: np.zeros(5) for name in ("lid_gap", "lid_dx", "lid_dz", "lid_fz", "tip_ux")}
-    columns |= {
-        name: late for name in ("lid_area", "lid_peak", "lid_fx", "lid_fy", "lid_dy", "tip_von_mises")
-    }
+    columns |= dict.fromkeys(("lid_area", "lid_peak", "lid_fx", "lid_fy", "lid_dy", "tip_von_mises"), late)
     columns |= {
         "strain_min": -late,
         "strain_max": 3 * late,
