@@ -10,9 +10,9 @@ import numpy as np
 from ..case import Problem
 from ..case.problem import BoundContact
 from ..fem.terms.contact import Contact
-from ..fem.terms.contact.patch import LEAST_FACING
 from ..fem.terms.contact.points import ContactPoints
 from ..fem.terms.contact.term import STATE_ITEMS
+from ..fem.terms.contact.zone import LEAST_FACING
 from ..stepping import Stepper
 
 _CLEAR = 0.01  # of a cell's size, by which a point must be further off than those that touch to be free

@@ -24,7 +24,12 @@ class Factorisation:
     """
 
     def __init__(
-        self, matrix: SaddleMatrix, incidence: sp.csr_array, ties: sp.csr_array, dtype: DTypeLike, dimension: int = 3
+        self,
+        matrix: SaddleMatrix,
+        incidence: sp.csr_array,
+        ties: sp.csr_array,
+        dtype: DTypeLike,
+        dimension: int = 3,
     ) -> None:
         layout, backend, ranks = matrix.layout, matrix.layout.backend, matrix.layout.ranks
         self._matrix, self._space = matrix, layout.whole

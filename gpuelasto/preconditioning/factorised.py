@@ -82,7 +82,9 @@ class FactorisedPreconditioner:
         of_unknowns = sp.hstack(parts, format="csr")
         of_unknowns.data &= is_free[of_unknowns.indices]
         ties = constraints.ties(subdomain.has_element)
-        return Factorisation(self._matrix, _distinct(of_unknowns), ties, self._dtype, mesh.shapes[0].dimension)
+        return Factorisation(
+            self._matrix, _distinct(of_unknowns), ties, self._dtype, mesh.shapes[0].dimension
+        )
 
     def _positions(self, iterate: Iterate) -> np.ndarray:
         model = self._model

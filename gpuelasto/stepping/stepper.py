@@ -77,7 +77,7 @@ class Stepper:
         self._idle_columns |= dict.fromkeys(("force_time", *of_all.travel_columns), np.nan)
         self._idle_columns |= dict.fromkeys(of_all.geometric_columns, np.nan)
         self._idle_columns |= {"stage": 0} if problem.case.stage else {}
-        self._idle_columns |= dict.fromkeys(of_all.last_columns, 0.0)
+        self._last_columns = of_all.last_columns
 
     @staticmethod
     def footprint(problem: Problem, speed_over_host: float) -> Footprint:
@@ -185,7 +185,9 @@ class Stepper:
         """All columns of the history, with what they hold where nothing acted and nothing was measured."""
         outcome = Outcome(self._totals, np.zeros(len(self.analysis.advancer.columns)))
         general = self._general_columns(outcome, np.zeros(2, int), 0.0)
-        return dict.fromkeys((*general, *self.observe()()), np.nan) | self._idle_columns
+        row = dict.fromkeys((*general, *self.observe()()), np.nan) | self._idle_columns
+        # An earlier release did not measure the last columns, even where their terms acted.
+        return row | dict.fromkeys(self._last_columns, np.nan)
 
     @contextmanager
     def _working(self, phase: str) -> Iterator[None]:
@@ -324,7 +326,7 @@ class Stepper:
         of_terms = self.analysis.system.of_row(self._body.displacement, self._body.values, self.time)
         row = {**self._general_columns(outcome, iterations, seconds), **observed(), **self._idle_columns}
         travel = np.sum([weight * read() for weight, read in outcome.travels], axis=0)
-        row |= of_terms
+        row |= dict.fromkeys(self._last_columns, 0.0) | of_terms
         row |= dict(zip(advancer.columns, outcome.reactions.tolist(), strict=True))
         row |= dict(zip(advancer.travel.columns, travel.tolist(), strict=True))
         row["force_time"] = force_time

@@ -25,7 +25,7 @@ def test_the_traits_name_the_historys_columns_in_their_order():
     traits = traits_of(prepare(case))
     columns = list(history(case))
     expected = [*traits.state_columns, *traits.step_columns, "force_time", *traits.travel_columns]
-    assert columns[columns.index("seconds") + 1 :] == expected
+    assert columns[columns.index("seconds") + 1 :] == [*expected, *traits.last_columns]
 
 
 def test_global_unknowns_may_be_shared_out_among_terms(monkeypatch):

@@ -13,9 +13,9 @@ from ...traits import Advice, Traits
 from ..term import force_columns, travel_columns
 from .clearance import PenetrationWatch, check_clear
 from .coarse_mesh import CoarseMeshWatch
-from .patch import patch_columns
 from .stiffening import Stiffening
 from .term import ContactPenalty
+from .zone import zone_columns
 
 _COME_LOOSE = Advice(
     "The body slides or lifts off its obstacles, and nothing else holds it.",
@@ -42,7 +42,7 @@ class Contact(ContactPenalty):
                     step_columns=tuple(force_columns(name)),
                     travel_columns=travel_columns(name),
                     given_travels=tuple(motion),
-                    last_columns=patch_columns(name),
+                    last_columns=zone_columns(name),
                 )
         return traits
 

@@ -19,9 +19,9 @@ from ...model import Model
 from ...nodal_forces import NodalForces
 from ...point_state import PointState, Step, StepData
 from ..term import Term, force_columns
-from .patch import ContactPatch
 from .points import ContactPoints
 from .prediction import PREDICTED_ITEMS, ContactPrediction
+from .zone import ContactZone
 
 _FILE = "fem/terms/contact.cu"
 _SPRING_ITEMS, STATE_ITEMS, _COURSE_ITEMS = 2, 4, 6  # as in that file
@@ -101,7 +101,7 @@ class ContactPenalty(Term):
             )
             backend.write(self._springs.values, backend.download(first_springs))
             self.keep_springs()
-        self._patch = ContactPatch(model, contact, points, self._faces, mine) if self._reports_patch else None
+        self._zone = ContactZone(model, contact, points, self._faces, mine) if self._reports_zone else None
         self.prediction: ContactPrediction = ContactPrediction(
             self._faces,
             predicted,
@@ -124,11 +124,11 @@ class ContactPenalty(Term):
             points = len(each.faces) * points_per_face(mesh, mesh.velocity.degree + 1)
             need += Footprint(device=8 * 61 * points)
             if each.name:
-                need += ContactPatch.footprint(mesh, points)
+                need += ContactZone.footprint(mesh, points)
         return need
 
     @property
-    def _reports_patch(self) -> bool:
+    def _reports_zone(self) -> bool:
         return bool(self.contact.name) and self.contact in self.model.problem.contacts
 
     @property
@@ -208,14 +208,14 @@ class ContactPenalty(Term):
 
     def measure_row(self, integrals: Integrals) -> None:
         self._measure_end(integrals, None, [f"{self.contact.key} gap", f"{self.contact.key} gap in cells"])
-        if self._patch:
-            self._patch.measure(integrals, self._settings.values, self._motion, self.state.end)
+        if self._zone:
+            self._zone.measure(integrals, self._settings.values, self._motion, self.state.end)
 
     def row(self, integrals: Mapping[str, float]) -> dict[str, float]:
         key, name = self.contact.key, self.contact.name
         self.penetration = -integrals[f"{key} gap in cells"]
         gap = {f"{name}_gap": integrals[f"{key} gap"]} if name else {}
-        return gap | (self._patch.row(integrals) if self._patch else {})
+        return gap | (self._zone.row(integrals) if self._zone else {})
 
     def measure_step(self, integrals: Integrals) -> None:
         if faces := self._faces:

@@ -31,7 +31,7 @@ DEVICE Real area_where_positive(const Vector& levels, const Vector& areas) {
 // scales: [batch][the pressure that counts as a unit of length, the pressure of round-off]
 // face_vectors: in place of three components, each node's share of the force, the current and the reference area
 // totals: [batch]
-KERNEL(patch_area, In<int> nodes, In<Real> basis, In<Real> weights, int is_nodal, In<double> settings,
+KERNEL(zone_area, In<int> nodes, In<Real> basis, In<Real> weights, int is_nodal, In<double> settings,
        In<double> motion, In<Real> state, In<double> reference, In<double> displacement, In<Real> point_areas,
        In<Real> scales, int tile_count, In<int> corners, In<Real> tile_areas, Out<Real> face_vectors,
        Out<double> totals) {
@@ -77,7 +77,7 @@ KERNEL(patch_area, In<int> nodes, In<Real> basis, In<Real> weights, int is_nodal
 
 // The greatest value of the field that a frame shows. `sums` are the face vectors above, summed at the nodes.
 // totals: [batch], negated, since the least of them is taken.
-KERNEL(patch_peak, In<int> nodes, In<Real> basis, In<Real> weights, int is_nodal, In<Real> state, In<double> sums,
+KERNEL(zone_peak, In<int> nodes, In<Real> basis, In<Real> weights, int is_nodal, In<Real> state, In<double> sums,
        double least_facing, Out<double> totals) {
   SHARED Real at_nodes[NODES];
   const Face face(nodes, basis, weights, BLOCK);

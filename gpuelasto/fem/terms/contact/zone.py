@@ -1,4 +1,4 @@
-"""The current area of a named contact, and its greatest pressure. See contact_patch.cu."""
+"""The current area of a named contact, and its greatest pressure. See contact_zone.cu."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ from ...model import Model
 from ...nodal_forces import NodalForces
 from .points import ContactPoints
 
-_FILE = "fem/terms/contact_patch.cu"
+_FILE = "fem/terms/contact_zone.cu"
 
 LEAST_FACING = 0.1  # of a node's area, where only an edge or a corner touches
 # In shear moduli over a cell's size: the pressure just within the rim of a Hertzian contact, over the gap as
@@ -22,11 +22,11 @@ _PRESSURE_PER_GAP = 24.0
 _ROUND_OFF = 1e-9  # of the shear modulus: a point with less pressure only rests on the obstacle
 
 
-def patch_columns(name: str) -> tuple[str, str]:
+def zone_columns(name: str) -> tuple[str, str]:
     return f"{name}_area", f"{name}_peak"
 
 
-class ContactPatch:
+class ContactZone:
     def __init__(
         self,
         model: Model,
@@ -39,7 +39,7 @@ class ContactPatch:
         assert contact.name
         self._model = model
         self._faces = faces
-        self._area, self._peak = patch_columns(contact.name)
+        self._area, self._peak = zone_columns(contact.name)
         if not faces:
             return
         rows = mine[faces.rows]
@@ -76,12 +76,12 @@ class ContactPatch:
                 "tile_areas": self._tile_areas,
                 "totals": integrals.table(faces.count, [self._area]),
             }
-            sums.add(faces.targets, lambda out: [self._bind("patch_area", face_vectors=out, **arguments)])
+            sums.add(faces.targets, lambda out: [self._bind("zone_area", face_vectors=out, **arguments)])
         integrals.on_faces += sums.plan(at_nodes)
         if faces:
             totals = integrals.table(faces.count, [], [self._peak])
             integrals.on_faces.append(
-                self._bind("patch_peak", state=state, sums=at_nodes, least_facing=LEAST_FACING, totals=totals)
+                self._bind("zone_peak", state=state, sums=at_nodes, least_facing=LEAST_FACING, totals=totals)
             )
 
     def row(self, integrals: Mapping[str, float]) -> dict[str, float]:
