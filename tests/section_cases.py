@@ -4,7 +4,7 @@ from small_cases import RUBBER
 
 import gpuelasto as ge
 
-BASE = {"name": "base", "where": "Y == 0", "displacement": [0, 0, 0]}
+BASE = {"name": "base", "where": "Y == 0", "displacement": [0, 0]}
 
 
 def section(kind, corners=((0, 0), (1, 1)), cells=(2, 2), twist=False, thickness=None, **tables):
@@ -15,7 +15,7 @@ def section(kind, corners=((0, 0), (1, 1)), cells=(2, 2), twist=False, thickness
         "mesh": {"subdivisions": list(cells)},
         "material": [RUBBER],
         "time": {"step": 0.1, "end": 0.5},
-        "probe": [{"name": "tip", "at": [*corners[1], 0]}],
+        "probe": [{"name": "tip", "at": list(corners[1])}],
         "output": {"every": 0},
     }
     return ge.Case(**(defaults | tables))

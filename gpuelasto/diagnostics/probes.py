@@ -64,9 +64,6 @@ class Probes:
 
         return read if self._columns else dict
 
-    def read(self) -> dict[str, float]:  # TEMPORARY
-        return self.request()()
-
     def _request_own(self) -> Later[np.ndarray]:
         plan: Plan = [*self._interpolate]
         # The pressure includes the volume penalty's share, as in a frame.

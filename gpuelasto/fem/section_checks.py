@@ -1,4 +1,4 @@
-"""Refuses the motions, fields and fibres that a section would otherwise drop in silence."""
+"""Refuses motions and fields across a ring's axis, and fibres that would shear a section that has no twist."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,6 @@ from .constraints.constraint_map import ConstraintMap, free_in_section
 _NEGLIGIBLE = 1e-7  # of a vector's largest component, or of the body's size
 _SHEARING = 1e-5  # a unit fibre's part in the plane, times that across it. Mesh files round their arrays.
 _OFF_AXIS = 1e-30  # of the size, so that X over the radius has a value on the axis
-_ADD_TWIST = "Make it 0, or set geometry.twist = true."
 
 
 def check_section(problem: Problem, constraints: ConstraintMap, times: Sequence[float]) -> None:
@@ -21,12 +20,13 @@ def check_section(problem: Problem, constraints: ConstraintMap, times: Sequence[
     section = problem.mesh.section
     if not section:
         return
-    _check_prescriptions(problem, constraints, times)
-    everywhere = range(problem.mesh.region_count)
-    _check_field(problem, "initial.displacement", problem.initial_displacement, everywhere, [0.0])
-    _check_field(problem, "initial.velocity", problem.initial_velocity, everywhere, [0.0])
-    for load in problem.body_forces:
-        _check_field(problem, f"{load.key}.body_force", load.force, load.regions, times)
+    if len(problem.mesh.axis_nodes):
+        _check_prescriptions(problem, constraints, times)
+        everywhere = range(problem.mesh.region_count)
+        _check_field(problem, "initial.displacement", problem.initial_displacement, everywhere, [0.0])
+        _check_field(problem, "initial.velocity", problem.initial_velocity, everywhere, [0.0])
+        for load in problem.body_forces:
+            _check_field(problem, f"{load.key}.body_force", load.force, load.regions, times)
     if not section.has_twist:
         for index in range(len(problem.materials)):
             _check_fibres(problem, index)
@@ -34,11 +34,9 @@ def check_section(problem: Problem, constraints: ConstraintMap, times: Sequence[
 
 def _check_prescriptions(problem: Problem, constraints: ConstraintMap, times: Sequence[float]) -> None:
     mesh = problem.mesh
-    assert mesh.section
     may_move = free_in_section(mesh)
     for each in constraints.prescriptions:
         constraint = problem.constraints[each.holder]
-        _check_uniform_along_slab(problem, constraint.key, [each.expression])
         is_held = ~(each.directions[:, None] * may_move[each.nodes]).any(axis=(1, 2))
         if each.expression.is_zero or not is_held.any():
             continue
@@ -46,12 +44,11 @@ def _check_prescriptions(problem: Problem, constraints: ConstraintMap, times: Se
         values = _values(problem, each.expression, points, times)
         if values.max() > _NEGLIGIBLE * mesh.size:
             name = "un" if constraint.normal else "u" + "xyz"[each.directions[0].argmax()]
-            reason = f"its {name} reaches {values.max():.3g} at {describe_point(points[values.argmax()])}, "
-            if name == "uz" and not mesh.section.has_twist:
-                reason += f"but the section holds the third component at 0. {_ADD_TWIST}"
-            else:
-                reason += "but a point of the axis can only move along it. Let it vanish where X = 0."
-            raise problem.case.error(constraint.key, reason)
+            raise problem.case.error(
+                constraint.key,
+                f"its {name} reaches {values.max():.3g} at {describe_point(points[values.argmax()])}, but a "
+                "point of the axis can only move along it. Let it vanish where X = 0.",
+            )
 
 
 def _check_field(
@@ -62,16 +59,10 @@ def _check_field(
     times: Sequence[float],
 ) -> None:
     mesh = problem.mesh
-    assert mesh.section
     if not field:
         return
-    _check_uniform_along_slab(problem, key, field)
     inside = mesh.points_in(regions, problem.quadrature)
     sizes = [_values(problem, part, inside, times).max() for part in field]
-    if not mesh.section.has_twist and sizes[2] > _NEGLIGIBLE * max(sizes):
-        raise problem.case.error(
-            key, f"has a third component, but the section holds that of the motion at 0. {_ADD_TWIST}"
-        )
     nodes = mesh.velocity.element_nodes(np.flatnonzero(np.isin(mesh.element_region, regions)))
     on_axis = mesh.positions[np.intersect1d(mesh.axis_nodes, nodes)]
     for name, part in (("first", field[0]), ("third", field[2])):
@@ -83,14 +74,6 @@ def _check_field(
                 "breaks the symmetry. The first is radial and the third goes round the axis, so let both "
                 "vanish where X = 0. What points one way across the axis needs a solid.",
             )
-
-
-def _check_uniform_along_slab(problem: Problem, key: str, parts: Sequence[Expression]) -> None:
-    assert problem.mesh.section
-    if not problem.mesh.section.is_axisymmetric and any(part.variables & {"Z", "z"} for part in parts):
-        raise problem.case.error(
-            key, "depends on Z, but in plane strain nothing varies along Z. Leave Z out, or use a solid."
-        )
 
 
 def _values(problem: Problem, part: Expression, points: np.ndarray, times: Sequence[float]) -> np.ndarray:

@@ -19,7 +19,8 @@ _MOST_ELEMENT_ENTRIES = 2**31  # element vectors are gathered with 32-bit indice
 
 
 def footprint(problem: Problem, speed_over_host: float = 1.0) -> Footprint:
-    frames = FieldSampler.footprint(problem.mesh) if problem.case.steps_per_frame else Footprint()
+    case = problem.case
+    frames = FieldSampler.footprint(problem.mesh, case.saved_fields) if case.steps_per_frame else Footprint()
     # One stage's system makes room for the next one's.
     needs = (Stepper.footprint(stage, speed_over_host) for stage in problem.stages())
     return max(needs, key=lambda need: need.on_device + need.host + need.fronts) + frames

@@ -10,7 +10,7 @@ from ..backend import Backend, open_backend
 from ..backend.cache import cache_folder
 from ..backend.comparison import Comparison
 from ..case import Case, prepare
-from ..diagnostics.probes import Probes
+from ..diagnostics.observers import Observers
 from ..diagnostics.sampling import FieldSampler
 from ..errors import GpuelastoError
 from ..fem.material_point import respond
@@ -31,7 +31,8 @@ def trial_cases() -> list[Case]:
         material=[{"model": "ogden", "density": 1, "mu": [6.3, 0.012, -0.1], "alpha": [1.3, 5, -2]}],
         initial={"velocity": _SQUIRM},
         constraint=[held],
-        probe=[{"name": "tip", "at": [0.3, 0.2, 1]}],
+        probe=[{"name": "tip", "at": [0.3, 0.2, 1], "fields": ["principal_stress"]}],
+        peak=[{"name": "stretch", "field": "principal_stretch_1"}],
         time={"step": 0.1, "end": 0.1},
         solver={"linear": "amg"},
     )
@@ -70,7 +71,8 @@ def trial_cases() -> list[Case]:
     muscle = {"model": "guccione", "density": 1, "c": 1, "b_f": 8, "b_t": 2, "b_fs": 4, "fibre": [1, "Z", 2]}
     muscle |= {"active_stress": "t*(1 + Z)", "viscosity": 0.1, "prony": [{"mu": 1, "tau": 0.2}]}
     muscle |= {"bulk_modulus": 50}  # through which the activation reaches the pressure's equation
-    tissue = tetrahedra.updated({"material": [muscle], "scheme.name": "midpoint"})
+    peaks = [{"name": field, "field": field} for field in ("fibre_stress", "energy_density")]
+    tissue = tetrahedra.updated({"material": [muscle], "scheme.name": "midpoint", "peak": peaks})
     # A number for the volume penalty has a share in a probe's pressure.
     factorised = rod.updated({"solver.linear": "auto", "scheme.volume_penalty": 1})
     # Left to itself the tube needs no matrix, and with a long step it needs a coarse level.
@@ -85,11 +87,20 @@ def trial_cases() -> list[Case]:
     filled_tube = tube.updated({"load": [filled], "contact": [], "initial": {}})
     # So thick a wall is too far from a box for tiles, so it has an assembled tangent and element blocks.
     thick_tube = tube.updated({"geometry.tube.inner_radius": 0.1})
-    return [rod, thick_tube, factorised, tetrahedra, tissue, free_tube, bricks, filled_tube]
+    section = Case(
+        geometry={"rectangle": [[0, 0], [0.5, 1]], "section": "axisymmetric", "twist": True},
+        mesh={"subdivisions": 8},
+        material=[{"model": "neo-hookean", "density": 1, "mu": 1}],
+        initial={"velocity": ["0.3*X*Y", "-0.3*Y*Y", "X*Y"]},
+        constraint=[held | {"where": "Y == 0"}],
+        time={"step": 0.1, "end": 0.1},
+        solver={"linear": "amg"},
+    )
+    return [rod, thick_tube, factorised, tetrahedra, tissue, free_tube, bricks, filled_tube, section]
 
 
 def exercise(backend: Backend, case: Case) -> dict[str, float | int]:
-    """Takes a step, tests the preconditioner, samples frame and probes, and evaluates the material."""
+    """Takes a step, tests the preconditioner, samples the fields, and evaluates the material."""
     stepper = Stepper(prepare(case), backend)
     stepper.start()
     row = stepper.advance()
@@ -101,7 +112,7 @@ def exercise(backend: Backend, case: Case) -> dict[str, float | int]:
     metric = StressMetric(stepper.model, stepper.analysis.residual.projector)
     metric.apply(stepper.model.layout.zeros(), Form(1, 1, 1, 1), iterate, iterate.unknown)
     FieldSampler(stepper.model, stepper.fields).sample(["cauchy_stress"])
-    Probes(stepper.model, stepper.fields).read()
+    Observers(stepper.model, stepper.fields).request()()
     strains = 0.1 * np.random.default_rng(0).normal(size=(2, 8, 3, 3))
     respond(backend, case.material[0], *(strains + strains.transpose(0, 1, 3, 2)) / 2)
     return row

@@ -126,4 +126,14 @@ FLOORS_ON_CELLS = FLOORS | {
     # A source is a row of an element's divergence matrix, or a longer one. Its index is read for its entries
     # and again for its slots.
     "add_cell_rows": Floor(use(run(3 * 10, FLOAT), run(10, SLOT), run(1, INT), run(1, INT)), LONG_RUNS),
+    # A quadrilateral has 9 nodes and 16 points, and gathers and writes as a tetrahedron does.
+    "section_values": Floor(
+        use(in_long_run(9, INT), *3 * 9 * [LONE_DOUBLE], in_long_run(3 * 16, DOUBLE)),
+        use(in_long_run(9, INT), *9 * [NODE_VECTOR], in_long_run(3 * 16, DOUBLE)),
+    ),
+    # A warp reads one point of 32 cells, and shares the table's entry for each of nine functions.
+    **dict.fromkeys(
+        ("integrate_section_values", "integrate_section_slopes"),
+        Floor(use(*9 * [LONE_DOUBLE], in_long_run(32, DOUBLE)), LONG_RUNS),
+    ),
 }

@@ -31,6 +31,8 @@ SOLVER_FILES = {
     "fem/blocks/element_matrix.cu",
     "fem/blocks/cell_matrix.cu",
     "fem/blocks/cell_rows.cu",
+    "fem/blocks/section_matrix.cu",
+    "fem/blocks/section_blocks.cu",
     "fem/blocks/pack_tangent.cu",
     "fem/blocks/packed_product.cu",
     "fem/blocks/node_sums.cu",
@@ -38,7 +40,7 @@ SOLVER_FILES = {
 }
 # Their arithmetic is in the precision of their entries.
 LEAN_KERNELS = {"cell_matrices", "add_cell_rows", "element_matrix", "packed_product", "mode_product"}
-LEAN_KERNELS |= {"sparse_matrix_product", "dense_products"}
+LEAN_KERNELS |= {"sparse_matrix_product", "dense_products", "section_matrices", "add_section_blocks"}
 
 
 def slow_except(architectures, *quick):
@@ -102,6 +104,7 @@ def test_a_steps_kernels_do_not_spill_and_fill_a_quarter_of_the_gpu(
     in_a_step = SOLVER_FILES | {
         "fem/blocks/interpolate.cu",
         "fem/blocks/cell_interpolate.cu",
+        "fem/blocks/section_interpolate.cu",
         "fem/terms/elasticity_flux.cu",
         "fem/terms/elasticity_moduli.cu",
         "fem/terms/elasticity_tangent.cu",
@@ -124,6 +127,18 @@ def test_every_variant_of_the_matrix_free_and_the_cells_kernels_runs_well(of_tri
     sources = [source for source in of_trials if Path(source.file).stem in names]
     assert len(sources) > 2 * len(names)
     for source in [*sources, hardest_product(5, 4, 3)]:
+        assert_runs_well(source, architecture)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("architecture", slow_except([80, 86, 89, 90], 80))
+@pytest.mark.parametrize("twist", [False, True])
+def test_a_rings_kernels_run_well(gpu_device, twist, architecture):
+    changes = {"geometry.twist": twist, "initial.velocity": ["0.3*X*Y", "-0.3*Y*Y"]}
+    sources = sources_of(trial_cases()[8].updated(changes)).sources
+    sources = [source for source in sources if source.file.startswith("fem/blocks/section")]
+    assert len({source.file for source in sources}) == 3
+    for source in sources:
         assert_runs_well(source, architecture)
 
 

@@ -44,6 +44,7 @@ TRIALS = {
     (3, 1): (FLOORS_ON_CELLS, {"cell_matrices", "add_cell_rows", "jacobi_step"}),
     (5, 2): (FLOORS_AT_DEGREE_TWO, MATRIX_FREE | {"pack_quotient", "point_unweighting"}),
     (6, 1): (FLOORS_ON_CELLS, MATRIX_FREE | {"point_diagonal"}),
+    (8, 1): (FLOORS_ON_CELLS, {"section_slopes", "section_matrices", "add_section_blocks"}),
 }
 # The small dense problem of GMRES has some hundred numbers, and its rotations can only be taken in turn.
 SMALL = {"krylov_totals", "krylov_rotate", "krylov_weights"}

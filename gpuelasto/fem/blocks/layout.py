@@ -13,7 +13,7 @@ VALUE, SLOPES, ALL_SLOTS = (0,), (1, 2, 3), (0, 1, 2, 3)
 ITEMS_IN_FLIGHT = 260  # about what a point has in all scratch arrays together
 
 # The cells of a GPU's batch, by their dimension. A solid's give a block of threads 112 points or more.
-# A plane cell has only 7 or 9, so there each point has a whole warp.
+# A plane cell has few points, so there each has a whole warp.
 _GPU_GROUPS = {3: 8, 2: 32}
 
 
