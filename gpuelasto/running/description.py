@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..case import Case
+from ..mesh.section import Section
 
 
 def describe_stages(case: Case) -> dict[str, Any]:
@@ -14,6 +15,12 @@ def describe_stages(case: Case) -> dict[str, Any]:
         for plan in plans
     ]
     return {"scheme": scheme.name, **({"stages": stages} if case.stage else {})}
+
+
+def describe_section(section: Section | None) -> dict[str, Any]:
+    if not section:
+        return {}
+    return {"section": {"kind": section.kind, "thickness": section.thickness, "twist": section.has_twist}}
 
 
 def count_reactions(case: Case) -> dict[str, int]:

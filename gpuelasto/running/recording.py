@@ -19,7 +19,7 @@ from ..output.in_memory import FramesInMemory, HistoryInMemory
 from ..output.result import Result
 from ..output.vtkhdf import FrameFile
 from ..version import __version__
-from .description import count_reactions, describe_stages
+from .description import count_reactions, describe_section, describe_stages
 from .engine import Engine
 
 T = TypeVar("T")
@@ -102,7 +102,7 @@ class Recorder:
             **({"error": error} if error else {}),
             **describe_stages(self._case),
             **count_reactions(self._case),
-            **({"section": section.describe()} if (section := engine.problem.mesh.section) else {}),
+            **describe_section(engine.problem.mesh.section),
             "step": stepper.step,
             "time": stepper.time,
             "backend": engine.backend.name,
