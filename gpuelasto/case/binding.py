@@ -144,8 +144,10 @@ class _Binder:
         """At which its formulas are checked."""
         spans = [plan.span for plan in self.case._stages_of(entry)]
         if step := self._next_step:
-            # One that acts only later is checked where it will begin.
-            later = [span for span in spans if span.last_step > step.first_step] or spans[-1:]
+            # One that does not act in the next step is checked where it will begin, or else where it ended.
+            later = [span for span in spans if span.last_step > step.first_step]
+            if not later:
+                return np.array([spans[-1].at(spans[-1].last_step)])
             return times_of(step) if later[0].first_step <= step.first_step else np.array([later[0].start])
         return np.concatenate([times_of(span) for span in spans])
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from .cavities import Enclosure
     from .fibres import DirectionField
 
+# From a motion's new formula and its earlier one, the formula that leads from the earlier to the new.
+Ease = Callable[[Expression, Expression], Expression]
+
 
 @dataclass(frozen=True, eq=False)
 class Condition:
@@ -27,6 +31,10 @@ class Condition:
 
     key: str
     stages: tuple[int, ...]
+
+    def eased(self, earlier: Self, ease: Ease) -> Self:
+        """With any motion that it prescribes eased in from that of its `earlier` parameters."""
+        return self
 
 
 Kind = TypeVar("Kind", bound=Condition)
@@ -49,6 +57,11 @@ class BoundConstraint(Condition):
     normal: Expression | None = None  # Along the outward reference normal. No component is given beside it.
     point: tuple[int, np.ndarray] | None = None  # The element, and the point's parameters.
     holds: bool = False  # Whether its values count from where its first stage finds the body.
+
+    def eased(self, earlier: Self, ease: Ease) -> Self:
+        pairs = zip((*self.components, self.normal), (*earlier.components, earlier.normal), strict=True)
+        *components, normal = (now and before and ease(now, before) for now, before in pairs)
+        return replace(self, components=tuple(components), normal=normal)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +87,13 @@ class BoundContact(Condition):
     def described(self) -> str:
         return f"the {self.obstacle.shape}" + f" '{self.name}'" * bool(self.name)
 
+    def eased(self, earlier: Self, ease: Ease) -> Self:
+        # The displacement counts from the centre, which may have changed too.
+        shifts = (earlier.obstacle.centre - self.obstacle.centre).tolist()
+        parts = zip(self.obstacle.displacement, earlier.obstacle.displacement, shifts, strict=True)
+        displacement = tuple(ease(now, before + shift) for now, before, shift in parts)
+        return replace(self, obstacle=replace(self.obstacle, displacement=displacement))
+
 
 @dataclass(frozen=True, eq=False)
 class SurfaceLoad(Condition):
@@ -92,6 +112,9 @@ class Cavity(Condition):
     enclosure: Enclosure
     volume: float  # at rest
     ratio: Expression | None
+
+    def eased(self, earlier: Self, ease: Ease) -> Self:
+        return replace(self, ratio=self.ratio and earlier.ratio and ease(self.ratio, earlier.ratio))
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +203,17 @@ class Problem:
         return next(
             each for each in self.whole.conditions if type(each) is type(other) and each.key == other.key
         )
+
+    def eased(self, earlier: Problem, ease: Ease) -> Problem:
+        """As `Condition.eased`, for those that act in this stage. The others have not moved anything."""
+        changes: dict[str, Any] = {
+            name: tuple(
+                each.eased(earlier.like(each), ease) if self.stage.index in each.stages else each
+                for each in conditions
+            )
+            for name, conditions in self.whole._conditions_by_field().items()
+        }
+        return replace(self.whole, **changes).in_stage(self.stage.index)
 
     def in_stage(self, index: int) -> Problem:
         whole = self.whole

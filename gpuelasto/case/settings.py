@@ -98,8 +98,8 @@ class Time(Table):
 
     def _check(self) -> None:
         if self.end / self.step > MAX_STEPS:
-            reason = f"gives more than {MAX_STEPS:,} steps. Use a longer step or an earlier end."
-            raise Mistake(reason, "step")
+            reason = f"gives more than {MAX_STEPS:,} steps from t = 0 to its end, which t is too coarse for."
+            raise Mistake(f"{reason} Use a longer step or an earlier end.", "step")
 
     @property
     def steps(self) -> int:

@@ -2,14 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from ..errors import InputError
 from ..expressions.expression import ZERO, Expression, apply, substitute, variable
-from ..expressions.messages import shown, suggestion
+from ..expressions.messages import Mistake, shown, suggestion
 from ..schema.parameters import to_expression
 from ..schema.table import flattened
 from ..textfile import canonical
@@ -19,7 +16,7 @@ from .conditions import PLACING_KEYS
 from .former_defaults import FORMER_DEFAULTS, with_former_values
 from .kinds import for_nurbs
 from .meshing import with_defaults
-from .problem import BoundConstraint, BoundContact, Cavity, Problem
+from .problem import Problem
 from .span import Span
 
 _FIXED_TABLES = {
@@ -47,6 +44,8 @@ def with_parameters(given: Case, problem: Problem, values: Mapping[str, Any], ne
         raise InputError(f"{error}\nThis comes from setting {', '.join(values)}.") from None
     if _first_fixed_change(problem.case, case):
         _refuse(given, problem, values, case)
+    if _has_changed("initial", problem.case, case):
+        _refuse_if_only_initial(given, problem, values)
     return bind_again(case, problem, next_step)
 
 
@@ -59,35 +58,10 @@ def eased_in(new: Problem, old: Problem, step: Span) -> Problem:
     t = variable("t")
     left = apply("fmax", apply("-", step.end, t) / step.length, ZERO)
 
-    def eased(now: Expression, before: Expression, shift: float = 0.0) -> Expression:
-        if now is before and not shift:
-            return now
-        return now + (_at(before, step.start) + shift - _at(now, step.start)) * left
+    def ease(now: Expression, before: Expression) -> Expression:
+        return now if now is before else now + (_at(before, step.start) - _at(now, step.start)) * left
 
-    def constraint(now: BoundConstraint, before: BoundConstraint) -> BoundConstraint:
-        pairs = zip((*now.components, now.normal), (*before.components, before.normal), strict=True)
-        *components, normal = (a and b and eased(a, b) for a, b in pairs)
-        return replace(now, components=tuple(components), normal=normal)
-
-    def contact(now: BoundContact, before: BoundContact) -> BoundContact:
-        shifts: np.ndarray = before.obstacle.centre - now.obstacle.centre
-        parts = zip(now.obstacle.displacement, before.obstacle.displacement, shifts.tolist(), strict=True)
-        return replace(
-            now, obstacle=replace(now.obstacle, displacement=tuple(eased(*each) for each in parts))
-        )
-
-    def cavity(now: Cavity, before: Cavity) -> Cavity:
-        return replace(now, ratio=now.ratio and before.ratio and eased(now.ratio, before.ratio))
-
-    stage = new.stage.index
-    new, old = new.whole, old.whole
-    eased_whole = replace(
-        new,
-        constraints=tuple(map(constraint, new.constraints, old.constraints)),
-        contacts=tuple(map(contact, new.contacts, old.contacts)),
-        cavities=tuple(map(cavity, new.cavities, old.cavities)),
-    )
-    return eased_whole.in_stage(stage)
+    return new.eased(old, ease)
 
 
 def _at(expression: Expression, time: float) -> Expression:
@@ -118,6 +92,38 @@ def _refuse(given: Case, problem: Problem, values: Mapping[str, Any], case: Case
         f"cannot change within a simulation, as {key} uses it, and so {what} would change. Give the part "
         "that is to change a parameter of its own, or start a new simulation.",
     )
+
+
+def _refuse_if_only_initial(given: Case, problem: Problem, values: Mapping[str, Any]) -> None:
+    """Such a parameter would change nothing, and the user would take the result for that of the new value."""
+    for name, value in values.items():
+        try:
+            alone = _case_with(given, problem, {name: value})
+        except InputError:
+            continue  # It bears on another table, then.
+        if [table for table in alone._tables() if _has_changed(table, problem.case, alone)] == ["initial"]:
+            raise given.error(
+                f"parameters.{name}",
+                "cannot change within a simulation, as only [initial] uses it, and the start has been made. "
+                "Start a new simulation.",
+            )
+
+
+def _has_changed(table: str, old: Case, new: Case) -> bool:
+    before, after = (
+        [_meaning(value, case) for _, value in flattened(table, getattr(case, table))] for case in (old, new)
+    )
+    return before != after
+
+
+def _meaning(value: object, case: Case) -> object:
+    """A formula keeps its text when its parameters change."""
+    if isinstance(value, tuple):
+        return [_meaning(each, case) for each in value]
+    if isinstance(value, str):
+        with suppress(Mistake):  # Not every text is a formula.
+            return to_expression(value, case._scope.names)
+    return value
 
 
 def _first_fixed_change(old: Case, new: Case) -> tuple[str, str] | None:

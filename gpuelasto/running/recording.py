@@ -139,7 +139,8 @@ class FolderRecorder(Recorder):
         folder.frames.motion = motion_digest(self._case)
         self._writer = ThreadPoolExecutor(1, "frames")
         self._frame_written: Future[None] | None = None
-        self._before_short_step: Arrays = {}
+        # By the number of a stage's short last step. A stage of one step has its own beside the one before.
+        self._before_short_step: dict[int, Arrays] = {}
         self._saved_step, self._is_running = -1, False
         self._checkpoint_due_at = clock.monotonic() + _SECONDS_BETWEEN_CHECKPOINTS
 
@@ -174,7 +175,7 @@ class FolderRecorder(Recorder):
         self._write_description()
         if step == int(saved.state["step"]):
             self._saved_step = step
-            self._before_short_step = saved.before_short_step if self._engine.ranks.is_root else {}
+            self._before_short_step = {step: saved.before_short_step} if self._engine.ranks.is_root else {}
         else:
             self._save_checkpoint()
         self._on_root(lambda: frames.keep_first(len(kept)))
@@ -238,7 +239,7 @@ class FolderRecorder(Recorder):
         if stepper.step == self._saved_step:
             return
         state = stepper.snapshot()
-        earlier = self._before_short_step if stepper.step == stepper.problem.span.last_step else {}
+        earlier = self._before_short_step.get(stepper.step, {})
 
         def write() -> None:
             self._folder.history.sync()
@@ -252,8 +253,9 @@ class FolderRecorder(Recorder):
         """A run that is extended later takes that step again, at its full length."""
         stepper = self._engine.stepper
         span = self._case._stage_of_step(stepper.step + 1).span
-        if stepper.step + 1 == span.last_step:
-            self._before_short_step = {} if span.divides_evenly else stepper.snapshot()
+        self._before_short_step.pop(stepper.step - 1, None)
+        if stepper.step + 1 == span.last_step and not span.divides_evenly:
+            self._before_short_step[span.last_step] = stepper.snapshot()
 
     def _write_description(self) -> None:
         self._write_record("running")

@@ -1,7 +1,7 @@
 """A run on its way through its stages. It keeps what outlasts them: the model, the body and the balance."""
 
 import time as clock
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
 
@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 from ..backend import Array, Backend, Footprint, Later, Ranks
 from ..backend.heartbeat import Abandoned
 from ..backend.releasing import release_garbage
-from ..case import Expression, Problem
+from ..case import Problem
 from ..equations.timing import Phases
 from ..equations.well_posed import checked_constraints, sealed_notes
 from ..errors import GpuelastoError
@@ -238,7 +238,7 @@ class Stepper:
     def _steer(self, problem: Problem, eased: Problem) -> None:
         with self._working("other"):
             before = self._totals
-            forces_before = _forces(self.problem)
+            abrupt_before = _abrupt(self.problem)
             self._pose(eased)
             analysis = self.analysis
             self._totals = analysis.measure(self.time)
@@ -246,7 +246,7 @@ class Stepper:
             has_new_stress = self._totals.potential != before.potential
             if has_new_stress:
                 analysis.advancer.first_reactions(analysis.state, self.time)
-            is_abrupt = has_new_stress or _forces(problem) != forces_before
+            is_abrupt = has_new_stress or _abrupt(problem) != abrupt_before
             analysis.advancer.follow(problem, self.time if is_abrupt else None)
 
     def _pose(self, problem: Problem) -> None:
@@ -333,5 +333,7 @@ class Stepper:
         return row | ({"stage": self.problem.stage.index} if self.problem.case.stage else {})
 
 
-def _forces(problem: Problem) -> list[Sequence[Expression]]:
-    return [action.components for action in traits_of(problem).actions if not action.is_motion]
+def _abrupt(problem: Problem) -> list[object]:
+    """What new parameters change at once. A fibre that turns may change the stress, and not the energy."""
+    forces = [action.components for action in traits_of(problem).actions if not action.is_motion]
+    return [*forces, *(each.directions for each in problem.materials)]

@@ -112,3 +112,12 @@ def test_a_run_of_checkpoint_format_3_resumes_and_takes_further_stages(tmp_path,
     for name in ("platen_fz", "base_fz", "potential", "work", "dissipation"):
         assert result.history[name][:5] == pytest.approx(expected[name], rel=1e-8), name
     assert result.frame_times.tolist() == [0, 0.5, 1, 2][: 3 + has_stages]
+
+
+def test_a_short_last_step_is_taken_again_although_a_stage_of_one_step_follows(tmp_path):
+    def case(joint):
+        stages = [{"time": {"step": 0.1, "end": end}} for end in (joint, joint + 0.1)]
+        return case_of(stages, contact=[], initial={"velocity": ["Z", 0, 0]})
+
+    run(case(0.15), output=tmp_path, steps=2)
+    assert_same(run(case(0.3), output=tmp_path, resume=True), run(case(0.3)))

@@ -195,6 +195,7 @@ def test_a_step_that_fails_can_be_taken_again_with_other_parameters():
         ({"floor": 1}, "no parameter 'floor'"),
         ({"low": 1}, r"parameters.low: cannot change.*constraint\[0\].where"),
         ({"tip": 0.5}, r"parameters.tip: cannot change.*probe\[0\].at"),
+        ({"p": 2, "v": 1}, r"parameters.v: cannot change.*only \[initial\] uses it"),
         ({"mu": -1}, "must be positive(.|\n)*setting mu"),
         ({"p": float("nan")}, "finite"),
         ([("p", 1)], "as a dict"),
@@ -202,7 +203,18 @@ def test_a_step_that_fails_can_be_taken_again_with_other_parameters():
 )
 def test_a_parameter_that_cannot_change_is_refused_by_name_and_none_is_changed(values, message):
     sim = simulation(
-        parameters={"L": 1, "n": 2, "half": 0.05, "dt": "2*half", "low": 0, "tip": 1, "mu": 1, "p": 0},
+        parameters={
+            "L": 1,
+            "n": 2,
+            "half": 0.05,
+            "dt": "2*half",
+            "low": 0,
+            "tip": 1,
+            "mu": 1,
+            "p": 0,
+            "v": 0,
+        },
+        initial={"velocity": ["v*Z", "p*Z", 0]},
         geometry={"box": [[0, 0, 0], ["L", 1, 1]]},
         mesh={"subdivisions": ["n", 1, 2]},
         material=[RUBBER | {"mu": "mu"}],
@@ -219,3 +231,38 @@ def test_a_parameter_that_cannot_change_is_refused_by_name_and_none_is_changed(v
 def test_only_its_own_saves_are_restored():
     with pytest.raises(ge.InputError, match="same simulation"):
         simulation().restore(simulation().save())
+
+
+def two_stages(second_scheme):
+    first = {"name": "a", "time": {"step": 1, "end": 1}, "scheme": STATIC}
+    second = {"name": "b", "time": {"step": 0.5, "end": 2}, "scheme": second_scheme}
+    return {"time": None, "stage": [first, second]}
+
+
+def test_a_stage_that_cannot_begin_is_mended_by_a_parameter():
+    top = TOP | {"uz": "d", "stages": ["b"]}
+    sim = simulation(parameters={"d": 0.3}, constraint=[*ROLLERS, top], **two_stages(None))
+    sim.step()
+    with pytest.raises(ge.InputError, match="differs from that of the stage before"):
+        sim.step()
+    assert steered(sim, {"d": 0})["kinetic"] == 0
+
+
+@pytest.mark.parametrize(
+    ("formula", "acts_in", "expected"),
+    [("d/t", "b", [0, 0.2 / 1.5, 0.15]), ("d*sqrt(1 - t)", "a", [0, 0, 0])],
+)
+def test_a_steered_motion_need_only_be_finite_in_its_own_stages(formula, acts_in, expected):
+    top = TOP | {"uz": formula, "stages": [acts_in]}
+    sim = simulation(parameters={"d": 0.05}, constraint=[*ROLLERS, top], **two_stages(STATIC))
+    found = [steered(sim, {"d": d})["tip_uz"] for d in (0.1, 0.2, 0.3)]
+    assert found == pytest.approx(expected, abs=1e-12)
+
+
+def test_an_active_fibre_that_is_turned_is_not_taken_for_a_snap():
+    muscle = RUBBER | {"fibre": [0, "lean", 1], "active_stress": "0.1*t"}
+    tables = {"constraint": [CLAMP], "scheme": STATIC, "time": {"step": 1, "end": 2}}
+    sim = simulation(parameters={"lean": 0}, material=[muscle], **tables)
+    sim.step()
+    state = steered(sim, {"lean": 1})
+    assert state["dissipation"] == 0 and state["substeps"] == 1
