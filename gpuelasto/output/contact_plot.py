@@ -46,8 +46,11 @@ class ContactProfile:
     zones: list[Zone]
 
 
-def contact_profile(run: Result) -> ContactProfile | None:
-    """None unless the run is of a section, has saved its contact pressure, and has touched something."""
+def contact_profile(run: Result, like: ContactProfile | None = None) -> ContactProfile | None:
+    """None unless the run is of a section, has saved its contact pressure, and has touched something.
+
+    With `like`, the profile of a run that it is compared with, the arc length starts where that one's does.
+    """
     if not len(run.frame_times) or "contact_pressure" not in (saved := run._frames.field_names()):
         return None
     grid = run._grid
@@ -66,8 +69,12 @@ def contact_profile(run: Result) -> ContactProfile | None:
     points[:, 2] = 0
 
     loops = _loops(grid, has_axis)
+    from_start = np.linalg.norm(points[:, :2] - like.places[0], axis=1) if like else None
     greatest = np.max(list(pressures.values()), axis=0)
-    paths = [_trimmed(_opened(loop, greatest > 0), greatest > 0) for loop in loops if greatest[loop].any()]
+    touches = greatest > 0
+    paths = [_opened(loop, touches, from_start) for loop in loops if touches[loop].any()]
+    if not like:
+        paths = [_trimmed(path, touches) for path in paths]
     if not paths:
         return None
     order = np.concatenate([[*path, -1] for path in paths])[:-1]
@@ -81,6 +88,8 @@ def contact_profile(run: Result) -> ContactProfile | None:
     places = along(points)
     lengths = np.linalg.norm(np.diff(places, axis=0), axis=1)
     arc = np.append(0, np.nan_to_num(lengths, nan=_BETWEEN_LOOPS * np.nansum(lengths)).cumsum())
+    if from_start is not None:
+        arc -= arc[np.nanargmin(along(from_start))]
     obstacles = read_obstacles(run.folder) if run.folder else []
     zones = _zones(along(greatest), places, obstacles, run.frame_times[last])
     by_label = {_label(run, index): along(values) for index, values in pressures.items()}
@@ -102,6 +111,9 @@ def draw_profiles(axes: Axes, outline_axes: Axes, profiles: list[ContactProfile 
         for run, each in enumerate(profiles):
             if each:
                 axes.plot(each.arc, [*each.pressures.values()][-1], color=f"C{run}", linewidth=1.2)
+        touched = np.concatenate([each.arc[zone.points] for each in profiles if each for zone in each.zones])
+        spare = 0.1 * np.ptp(touched)
+        axes.set_xlim(touched.min() - spare, touched.max() + spare)
     axes.set_title("Contact pressure along the surface", loc="left", fontsize=11)
     axes.set_xlabel("arc length on the deformed section, from the arrow")
     axes.set_ylim(0, 1.15 * axes.dataLim.ymax)
@@ -205,14 +217,20 @@ def _loops(grid: Grid, has_axis: bool) -> list[np.ndarray]:
     return loops
 
 
-def _opened(loop: np.ndarray, touches: np.ndarray) -> np.ndarray:
-    """A closed loop starts in the middle of its longest free stretch, so that no zone is split."""
+def _opened(loop: np.ndarray, touches: np.ndarray, from_start: np.ndarray | None) -> np.ndarray:
+    """A closed loop starts in the middle of its longest free stretch, so that no zone is split.
+
+    Given the points' distances from a start, it starts at the nearest.
+    """
     if loop[0] != loop[-1]:
         return loop
     count = len(loop) - 1
-    touching = np.flatnonzero(touches[loop[:-1]])
-    free = np.diff(touching, append=touching[0] + count)
-    start = touching[free.argmax()] + free.max() // 2
+    if from_start is None:
+        touching = np.flatnonzero(touches[loop[:-1]])
+        free = np.diff(touching, append=touching[0] + count)
+        start = touching[free.argmax()] + free.max() // 2
+    else:
+        start = from_start[loop].argmin()
     return loop[(start + np.arange(count + 1)) % count]
 
 

@@ -68,7 +68,9 @@ def history_figure(runs: dict[str, Result]) -> Figure:
     before, after = _STATIC if is_static else _DYNAMIC
     panels = [*before, *_field_panels(results), *after]
     panels = [panel for panel in panels if any(_curves(panel, result) for result in results)]
-    profiles = [_contact_profile(result) for result in results]
+    profiles: list[ContactProfile | None] = []
+    for result in results:
+        profiles.append(_contact_profile(result, like=next(filter(None, profiles), None)))
     longest = max(results, key=lambda result: result.history["time"][-1])
     columns = 3 if len(panels) > 4 else 2
     first_row = int(any(profiles))
@@ -96,13 +98,13 @@ def history_figure(runs: dict[str, Result]) -> Figure:
     return figure
 
 
-def _contact_profile(run: Result) -> "ContactProfile | None":
+def _contact_profile(run: Result, like: "ContactProfile | None") -> "ContactProfile | None":
     if "section" not in run.info or not run.info.get("contacts"):
         return None
     from .contact_plot import contact_profile  # VTK is slow to import.
 
     try:
-        return contact_profile(run)
+        return contact_profile(run, like)
     except InputError as error:
         print(f"Warning: the contact pressure is not drawn. {error}", file=sys.stderr)
         return None
@@ -173,7 +175,12 @@ def _errors(run: Result) -> Curves:
     scale = energy_scale(
         {name: np.nan_to_num(history[name], posinf=0, neginf=0) for name in ("hamiltonian", "work")}
     )
-    curves = {"energy": (time, history["energy_error"] / (scale or 1.0))}
+    error = history["energy_error"] / (scale or 1.0)
+    if len(ends_of_stages(history)):  # A static stage's error would hide that of the next.
+        row_before_stage = np.maximum(np.searchsorted(history["stage"], history["stage"]) - 1, 0)
+        curves = {"energy, from the stage's start": (time, error - error[row_before_stage])}
+    else:
+        curves = {"energy": (time, error)}
     curves["volume"] = time, volume / volume[0] - 1
     if any(map(run.info.get, ("constraints", "supports", "contacts"))):
         return curves
@@ -220,17 +227,22 @@ def _force_against_travel(run: Result) -> Curves:
 
 
 def _along_force(history: History, is_ring: bool, name: str, travel: str) -> tuple[np.ndarray, np.ndarray]:
-    """Only the rows that have both."""
+    """Only the rows that have both, in the stages in which there is a force and just before them."""
     forces = _vector(history, f"{name}_f")
     travels = _vector(history, travel)
-    is_known = np.isfinite(forces + travels).all(axis=1)
-    if not is_known.any():
+    stage = history.get("stage", np.zeros(len(forces)))
+    acts = np.isin(stage, stage[np.nan_to_num(forces).any(axis=1)])
+    acts[:-1] |= acts[1:]
+    rows = acts & np.isfinite(forces + travels).all(axis=1)
+    if not rows.any():
         return np.zeros(1), np.zeros(1)
-    largest = forces[is_known][np.linalg.norm(forces[is_known], axis=1).argmax()]
+    forces = forces[rows]
+    travels = travels[rows]
     if is_ring:  # Its radial and axial forces make no vector, so the one that does the work is taken.
-        largest = largest * np.eye(3)[np.ptp(travels[is_known], axis=0).argmax()]
+        forces = forces * np.eye(3)[np.ptp(travels, axis=0).argmax()]
+    largest = forces[np.linalg.norm(forces, axis=1).argmax()]
     direction = largest / (np.linalg.norm(largest) or 1)
-    return travels[is_known] @ direction, forces[is_known] @ direction
+    return travels @ direction, forces @ direction
 
 
 def _of_contacts(history: History, suffix: str, time: str) -> Curves:

@@ -20,6 +20,11 @@ def turns_about_y(angles: np.ndarray) -> np.ndarray:
     return np.stack([cos, zero, sin, zero, zero + 1, zero, -sin, zero, cos], axis=-1).reshape(-1, 3, 3)
 
 
+def is_on_axis(points: np.ndarray) -> np.ndarray:
+    """Of a section's reference points."""
+    return points[:, 0] <= _ON_AXIS * points[:, 0].max()
+
+
 def ring_angles(degrees: float) -> np.ndarray:
     return np.radians(np.linspace(0, degrees, 1 + math.ceil(degrees / _STEP_DEGREES)))
 
@@ -33,7 +38,7 @@ class Ring:
         self._count = len(points)
         self._is_closed = degrees == 360
         self._turns = turns_about_y(ring_angles(degrees))
-        self._is_on_axis = points[:, 0] <= _ON_AXIS * points[:, 0].max()
+        self._is_on_axis = is_on_axis(points)
         self.points = (points @ self._turns.transpose(0, 2, 1)).reshape(-1, 3)
 
     def sources(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,10 +17,11 @@ from .frames import Grid
 from .obstacles import read_obstacles
 from .regions import in_regions
 from .result import saved_times
-from .ring import Ring, turns_about_y
+from .ring import Ring, is_on_axis, turns_about_y
 from .skin import is_section, skin_of
 
 _MOST_FRAMES = 300
+_OF_THE_DEFORMED_BODY = ("velocity", "fibre", "cauchy_stress")
 _EDGE_ON = 0.02  # the sine of an angle of view under which a section is only a line
 
 
@@ -97,6 +98,9 @@ class Surface:
         self.faces = skin.faces
         self.edges = skin.outlines()
         self._reference = skin.weights @ points
+        self._is_on_axis = self.has_axis & is_on_axis(self._reference)
+        if self.is_flat:  # The axis is no surface.
+            self.rim = self.rim[~self._is_on_axis[self.rim].all(axis=1)]
         used = np.unique(skin.weights.indices)
         self._weights = skin.weights[:, used]
         self._sources, self._turns = ring.sources(used) if ring else (used, None)
@@ -108,30 +112,33 @@ class Surface:
 
     def at(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """The points and the field's values in one frame."""
-        points = self._moved(index)
-        if self.is_flat:
-            points = self._in_plane(points, points)
-        return points, self.field.scalars(self._on_skin(index, self.field.name))
+        points = self._moved(index, self.look.magnify)
+        if (
+            self.is_flat
+        ):  # Twist takes a point out of the plane. It is brought back round the axis, or along Z.
+            x = np.hypot(points[:, 0], points[:, 2]) if self.has_axis else points[:, 0]
+            points = np.column_stack([x, points[:, 1], np.zeros(len(x))])
+        return points, self.field.scalars(self._values(index, self.field.name))
 
     def fibres_at(self, index: int) -> np.ndarray:
-        fibres = self._on_skin(index, "fibre")
-        return self._in_plane(fibres, self._moved(index)) if self.is_flat else fibres
+        return self._values(index, "fibre") * [1, 1, not self.is_flat]
 
-    def _moved(self, index: int) -> np.ndarray:
+    def _moved(self, index: int, magnify: float) -> np.ndarray:
         if not self.is_deformed:
             return self._reference
-        return self._reference + self.look.magnify * self._on_skin(index, "displacement")
+        return self._reference + magnify * self._on_skin(index, "displacement")
+
+    def _values(self, index: int, name: str) -> np.ndarray:
+        """On a flat ring they turn back with their points, so that x stays the radial direction."""
+        values = self._on_skin(index, name)
+        if not (self.is_flat and self.has_axis and name in _OF_THE_DEFORMED_BODY):
+            return values
+        x, _, z = self._moved(index, 1).T
+        return turned(name, values, turns_about_y(np.where(self._is_on_axis, 0, np.arctan2(z, x))))
 
     def _on_skin(self, index: int, name: str) -> np.ndarray:
         values = self._file.frame(index, [name]).fields[name][self._sources]
         return self._weights @ (values if self._turns is None else turned(name, values, self._turns))
-
-    def _in_plane(self, vectors: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """Twist takes a point out of the section's plane. It is brought back round the axis, or along Z."""
-        if self.has_axis:
-            back = turns_about_y(np.arctan2(points[:, 2], points[:, 0]))
-            vectors = np.einsum("pij,pj->pi", back, vectors)
-        return vectors * [1, 1, 0]
 
     def _direction_and_cut(self) -> tuple[np.ndarray | None, Cut | None]:
         look = self.look

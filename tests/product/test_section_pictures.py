@@ -42,6 +42,9 @@ def test_a_twisted_section_is_drawn_in_its_plane(twisted_ring):
     np.testing.assert_allclose(surface.fibres_at(1) - [1, 0, 0], 0, atol=1e-14)
     lengths = [np.abs(np.diff(reference[lines], axis=1)).sum() for lines in (surface.rim, surface.edges)]
     assert lengths == pytest.approx([4, 6])
+    c, s = np.cos(2 * reference[:, 1]), np.sin(2 * reference[:, 1])
+    radial = Surface(twisted_ring, Look("cauchy_stress_xx")).at(1)[1]
+    np.testing.assert_allclose(radial, c * c + 3 * s * s + 12 * c * s, atol=1e-14)
 
 
 def test_a_section_is_seen_face_on_in_its_true_colours_beside_its_axis(twisted_ring):
@@ -185,6 +188,34 @@ def test_the_contact_pressure_runs_along_the_deformed_surface(staged):
     along, outline = history_figure({"run": staged}).axes[:2]
     np.testing.assert_array_equal(along.lines[1].get_xydata().T, [profile.arc, values])
     assert [text.get_text() for text in outline.texts if text.get_text()] == ["A", "B"]
+
+
+def test_runs_that_are_compared_share_the_start_of_their_arc_length(staged, tmp_path):
+    floor = [{"plane": {"point": [0, 0], "normal": [0, 1]}}]
+    folder = store(
+        ring(cells=(8, 8), contact=floor),
+        tmp_path,
+        displacement=lambda X, Y, Z, t: [0, -0.2 * Y, 0],
+        contact_pressure=lambda X, Y, Z, t: pressed(X, Y, Z, t) + 0.5 * (X == 1),
+    )
+    first, second = history_figure({"a": staged, "b": ge.open_result(folder)}).axes[0].lines
+    arc, pressure = second.get_xydata().T
+    assert np.interp(arc[pressure.argmax()], *first.get_xydata().T) == pytest.approx(1.02)  # the lid's middle
+
+
+def test_a_stage_shows_its_own_energy_error_and_only_the_forces_that_act_in_it(staged):
+    columns = {f"grip_{kind}{axis}": np.zeros(5) for kind in "fd" for axis in "xyz"}
+    columns |= {"grip_fy": np.array([0.0, 1, 2, 0, 0]), "grip_dy": np.array([0.0, 3, 4, -7, 9])}
+    columns |= {
+        "energy_error": np.array([0, 0.1, 0.2, 0.2, 0.25]),
+        "hamiltonian": np.ones(5),
+        "work": np.ones(5),
+    }
+    info = staged.info | {"stages": [stage | {"scheme": "static"} for stage in staged.info["stages"]]}
+    figure = history_figure({"run": ge.Result(staged.history | columns, staged._frames, info, None)})
+    lines = {axes.get_title("left"): axes.lines for axes in figure.axes}
+    assert lines["Relative conservation errors"][0].get_ydata() == pytest.approx([0, 0.1, 0.2, 0, 0.05])
+    assert lines["Force against displacement"][0].get_xydata().tolist() == [[0, 0], [3, 1], [4, 2]]
 
 
 def test_the_axis_is_no_surface_and_an_impact_shows_its_hardest_frame(tmp_path):
