@@ -81,7 +81,7 @@ class Cut:
 def crossed(cells: np.ndarray, heights: np.ndarray) -> np.ndarray:
     """Which of the cells (cell, node), filled up with -1, have nodes on both sides."""
     is_kept = heights[np.where(cells < 0, cells[:, :1], cells)] < 0
-    return is_kept.any(axis=1) & ~is_kept.all(axis=1)
+    return np.asarray(is_kept.any(axis=1) & ~is_kept.all(axis=1))
 
 
 def clipped(skin: Skin, heights: np.ndarray) -> Skin:

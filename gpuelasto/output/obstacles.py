@@ -19,6 +19,7 @@ from ..schema.parameters import to_expression
 from .cut import Cut
 from .folder import Folder
 from .ring import ring_angles, turns_about_y
+from .skin import polygons_of
 
 _MARGIN = 0.12  # of the body's extent, by which an obstacle reaches beyond it
 # A round obstacle is drawn whole if the body fills such an angle from its centre.
@@ -160,7 +161,7 @@ def _revolved(line: pyvista.PolyData, degrees: float) -> pyvista.PolyData:
     start, end = line.lines.reshape(-1, 3)[:, 1:].T
     first_step = np.column_stack([start, end, end + line.n_points, start + line.n_points])
     quads = first_step + line.n_points * np.arange(len(copies) - 1)[:, None, None]
-    return pyvista.PolyData.from_regular_faces(copies.reshape(-1, 3), quads.reshape(-1, 4))
+    return polygons_of(copies.reshape(-1, 3), quads.reshape(-1, 4))
 
 
 def _border(surface: pyvista.PolyData) -> pyvista.PolyData:
@@ -176,7 +177,7 @@ def _quads(lattice: np.ndarray) -> pyvista.PolyData:
     """From points (row, column, 3)."""
     corner = np.arange(lattice.size // 3).reshape(lattice.shape[:2])
     quads = np.stack([corner[:-1, :-1], corner[1:, :-1], corner[1:, 1:], corner[:-1, 1:]], axis=-1)
-    return pyvista.PolyData.from_regular_faces(lattice.reshape(-1, 3), quads.reshape(-1, 4))
+    return polygons_of(lattice.reshape(-1, 3), quads.reshape(-1, 4))
 
 
 def _across(direction: np.ndarray) -> np.ndarray:

@@ -80,8 +80,11 @@ def history_figure(runs: dict[str, Result]) -> Figure:
         from .contact_plot import draw_profiles
 
         # A figure of its own, so that its legend does not widen a column of the others.
-        above, below = figure.subfigures(2, height_ratios=[1, rows - 1])
-        draw_profiles(*above.subplots(1, 2, width_ratios=[2, 1]), profiles)
+        halves = figure.add_gridspec(2, height_ratios=[1, rows - 1])
+        above = figure.add_subfigure(halves[0])
+        places = above.add_gridspec(1, 2, width_ratios=[2, 1])
+        draw_profiles(above.add_subplot(places[0]), above.add_subplot(places[1]), profiles)
+        below = figure.add_subfigure(halves[1])
     for number, panel in enumerate(panels, 1):
         axes = (below if first_row else figure).add_subplot(rows - first_row, columns, number)
         _draw(axes, panel, results)

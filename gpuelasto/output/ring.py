@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-import pyvista
 
 from .cut import crossed
 from .frames import Grid
-from .skin import Skin, creased
+from .skin import Skin, creased, polygons_of
 
 _STEP_DEGREES = 3.75  # at most, between two copies of the section
 _STEPS_A_SECTOR = 8  # The lines between the sectors show the ring's shape, and its twist.
@@ -64,7 +63,7 @@ class Ring:
         faces = np.concatenate(triangles)
         has_area = (faces != np.roll(faces, 1, axis=1)).all(axis=1)  # On the axis, copies are one point.
         used, corners = np.unique(faces[has_area], return_inverse=True)
-        polygons = pyvista.PolyData.from_regular_faces(self.points[used], corners.reshape(-1, 3))
+        polygons = polygons_of(self.points[used], corners.reshape(-1, 3))
         polygons.point_data["point"] = used
         polygons.cell_data["element"] = np.concatenate(elements)[has_area]
         return creased(polygons, len(self.points))

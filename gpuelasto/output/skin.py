@@ -54,6 +54,10 @@ def skin_of(grid: Grid) -> Skin:
     return _lattice_skin(polygons, grid) if is_lattice else creased(polygons, len(grid.points))
 
 
+def polygons_of(points: np.ndarray, faces: np.ndarray) -> pyvista.PolyData:
+    return pyvista.PolyData.from_regular_faces(points, faces)
+
+
 def creased(triangles: pyvista.PolyData, body_points: int) -> Skin:
     """A point on a sharp edge is repeated for each side, which keeps the edge sharp in the shading."""
     split = triangles.compute_normals(

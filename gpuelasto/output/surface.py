@@ -103,7 +103,10 @@ class Surface:
             self.rim = self.rim[~self._is_on_axis[self.rim].all(axis=1)]
         used = np.unique(skin.weights.indices)
         self._weights = skin.weights[:, used]
-        self._sources, self._turns = ring.sources(used) if ring else (used, None)
+        self._sources = used  # the points of the frames that the skin needs
+        self._turns: np.ndarray | None = None
+        if ring:
+            self._sources, self._turns = ring.sources(used)
         self.obstacles = read_obstacles(folder)
 
     def spread(self, last: int) -> list[int]:

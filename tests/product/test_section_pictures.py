@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from matplotlib import colormaps
 from picture_support import enclosed, last_scene, pixel_at, store
+from PIL import Image, ImageSequence
 from section_cases import cylinder, ring, slab
+from typer.testing import CliRunner
 
 import gpuelasto as ge
 from gpuelasto.case import prepare
+from gpuelasto.cli import app
 from gpuelasto.output import sets_plot
 from gpuelasto.output.contact_plot import contact_profile
 from gpuelasto.output.plots import history_figure
@@ -274,3 +277,25 @@ def test_check_draws_a_sections_regions_and_edges(monkeypatch, tmp_path):
     assert np.allclose(points[:, 0], 2) and np.ptp(points[:, 1]) == pytest.approx(1)
     x, y = np.array([path.vertices for path in cells.get_paths()]).T
     assert (x[:-1] * y[1:] - x[1:] * y[:-1]).sum(axis=0) / 2 == pytest.approx([0.25] * 4)
+
+
+@pytest.mark.heavy
+def test_a_run_is_plotted_and_animated_by_the_commands(tmp_path):
+    contacts = [
+        {"plane": {"point": [0, 0], "normal": [0, 1]}},
+        {"name": "lid", "plane": {"point": [0, 1], "normal": [0, -1]}, "displacement": [0, "-0.4*t"]},
+    ]
+    case = cylinder(contact=contacts, scheme={"name": "static"}, output={"every": 1})
+    result = ge.run(case, tmp_path, backend="cpu", threads=1)
+    profile = contact_profile(result)
+    lid = profile.zones[-1]
+    # A lubricated cylinder is in simple compression.
+    assert lid.label == "B: lid"
+    assert np.median(profile.pressures["t = 0.5"][lid.points]) == pytest.approx(1 / 0.8 - 0.8**2, rel=0.01)
+    for command in (["plot"], ["render", "-o", str(tmp_path / "a.gif"), "--revolve", "180", "--view", "z"]):
+        ended = CliRunner().invoke(app, [*command, str(tmp_path)])
+        assert ended.exit_code == 0, ended.exception
+    with Image.open(tmp_path / "a.gif") as animation:
+        frames = [np.asarray(frame.convert("RGB"))[50:, :-170] for frame in ImageSequence.Iterator(animation)]
+    heights = [(np.ptp(frame, axis=2) > 50).any(axis=1).sum() for frame in frames]
+    assert np.array(heights) / heights[0] == pytest.approx(1 - 0.04 * np.arange(6), abs=0.01)
