@@ -1,13 +1,16 @@
 """Prints the tables of docs/verification.md, from the runs that the tests make."""
 
 import sys
+import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "physics"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "cells"))
 
 import numpy as np
+import section_runs
 import verification_runs as runs
 from small_cases import orders
 
@@ -58,6 +61,23 @@ def order_in_time() -> None:
     print_table("Order in time", ["scheme", "driven by", "displacement", "velocity"], rows)
 
 
+def sections() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        rows: list[Sequence[object]] = []
+        for body in ("tube", "sphere"):
+            for shapes in ("quadrilaterals", "triangles"):
+                errors = np.array([section_runs.inflation_errors(body, shapes, n, folder) for n in (8, 16)])
+                rows.append((body, shapes, *(with_orders(column)[1] for column in errors.T)))
+        header = ["body", "cells", "displacement", "pressure", "displacement by Y", "pressure by Y"]
+        print_table("Sections: inner pressure", header, rows)
+        twisted = ((n**2, *section_runs.torsion_errors(n)) for n in (2, 4, 8))
+        print_table("Sections: torsion", ["cells", "torque", "axial force"], twisted)
+        coarse, fine = (section_runs.bush_errors(n, folder) for n in (4, 8))
+        bush = ((*key, coarse[key], fine[key]) for key in coarse)
+        print_table("Sections: a long bush", ["stiffness", "section", "4 cells", "8 cells"], bush)
+
+
 if __name__ == "__main__":
-    for table in (inflation, oscillation, torsion, order_in_time):
+    for table in (inflation, oscillation, torsion, order_in_time, sections):
         table()

@@ -19,7 +19,10 @@ def annulus(shapes, cells, angles, path):
     contents = section_meshes.grid(shapes, (cells, around), (INNER, angles[0]), (OUTER, angles[1]), order=2)
     radius, angle, zero = contents.points.T
     points = np.column_stack([radius * np.cos(angle), radius * np.sin(angle), zero])
-    return [section_meshes.write_vtu(replace(contents, points=points), path / f"{shapes}-{cells}.vtu")]
+    _, firsts, places = np.unique(points.round(12), axis=0, return_index=True, return_inverse=True)
+    closed = [replace(group, nodes=places.ravel()[group.nodes]) for group in contents.cells]  # at a seam
+    contents = replace(contents, points=points[firsts], cells=closed)
+    return [section_meshes.write_vtu(contents, path / f"{shapes}-{cells}.vtu")]
 
 
 def inflation_errors(body, shapes, cells, path):
