@@ -1,8 +1,11 @@
 """Checks that a problem's constraints leave it one solution. They run on the host, before any solving."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..case import Problem
+from ..case.span import Span
 from ..errors import InputError
 from ..fem.constraint_points import points_of
 from ..fem.constraints.constraint_map import ConstraintMap
@@ -46,6 +49,15 @@ def _check_well_posed(problem: Problem, constraints: ConstraintMap, openings: Op
     System.check(problem, openings)
     if starts_afresh:
         System.check_start(problem)
+    for part in openings.sealed_parts:
+        _check_volume(problem, constraints, openings, part)
+
+
+def check_step(problem: Problem, constraints: ConstraintMap, openings: Openings, step: Span) -> None:
+    """The checks of what is prescribed, for one step with other parameters than the stage was checked for."""
+    problem = replace(problem, stage=replace(problem.stage, span=step))
+    check_section(problem, constraints, [step.end])
+    _check_points_agree(problem, constraints)
     for part in openings.sealed_parts:
         _check_volume(problem, constraints, openings, part)
 

@@ -12,8 +12,9 @@ from ..backend import Array, Backend, Footprint, Later, Ranks
 from ..backend.heartbeat import Abandoned
 from ..backend.releasing import release_garbage
 from ..case import Problem
+from ..case.span import Span
 from ..equations.timing import Phases
-from ..equations.well_posed import checked_constraints, sealed_notes
+from ..equations.well_posed import check_step, checked_constraints, sealed_notes
 from ..errors import GpuelastoError
 from ..fem.blocks.block import Sweep
 from ..fem.model import Model
@@ -49,6 +50,7 @@ class Stepper:
         self._libraries = ThreadpoolController()
         self._sheet = BalanceSheet()
         self._totals: Totals  # of the present state
+        self._checked_case = problem.case
         self._held: dict[str, np.ndarray] = {}
         self._earlier_iterations = np.zeros(2, int)
         self._earlier_changes: list[str] = []
@@ -119,7 +121,7 @@ class Stepper:
             return self._row(outcome, self.time, np.zeros(2, int), 0.0)
 
     def advance(self) -> Row:
-        """Raises SolveError if the step cannot be taken, and InputError if the next stage cannot begin.
+        """Raises SolveError if the step cannot be taken, and InputError if what is asked of it is impossible.
 
         A listener to the heartbeat may raise Abandoned. Snapshots and frames can follow that, but no step.
         In all three cases the state is unchanged.
@@ -271,6 +273,9 @@ class Stepper:
         earlier_iterations = self.iterations
         start = self.time
         end = self.problem.span.at(self.step + 1)
+        if self.problem.case is not self._checked_case:
+            system = analysis.system
+            check_step(self.problem, system.constraints, system.openings, Span(end - start, end, start))
         with self._working("other"), self.model.backend.step():
             outcome = analysis.take_step(self.step + 1, start, end, self._totals)
             self.notes += [note for note in outcome.notes.values() if note not in self.notes]

@@ -266,3 +266,21 @@ def test_an_active_fibre_that_is_turned_is_not_taken_for_a_snap():
     sim.step()
     state = steered(sim, {"lean": 1})
     assert state["dissipation"] == 0 and state["substeps"] == 1
+
+
+WALLS = [*ROLLERS, {"where": "X == 1", "ux": 0}, {"where": "Y == 1", "uy": 0}]
+
+
+@pytest.mark.parametrize(
+    ("constraints", "message"),
+    [
+        ([*WALLS, TOP | {"uz": "d*b(t)"}], "changes the volume by -0.05"),
+        ([*ROLLERS, {"at": [1, 1, 0], "uz": "d*b(t)"}], "already hold this point"),
+    ],
+)
+def test_a_steered_motion_that_the_body_cannot_follow_is_refused_when_it_comes(constraints, message):
+    sim = simulation(parameters={"d": 0}, constraint=constraints, **two_stages(STATIC))
+    steered(sim, {"d": -0.1})
+    with pytest.raises(ge.InputError, match=message):
+        sim.step()
+    assert steered(sim, {"d": 0})["volume"] == pytest.approx(1, rel=1e-12)
