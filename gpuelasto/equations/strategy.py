@@ -18,8 +18,8 @@ from ..fem.weights import Weights
 # The non-zeros in its factors up to which a factorisation is faster than multigrid on the CPU.
 FILL_OF_A_SMALL_BODY = 2.5e6  # multigrid ties on a cube at 1.6e6, and wins on a wall of tetrahedra at 3.8e6
 FILL_WITH_KEPT_FACTORS = 1e7  # a stiff body's factors serve many steps, and unilateral faces slow multigrid
-# Unilateral faces ask for new factors at most iterations. A section's have many small fronts, which the host is
-# slow to handle, so multigrid is two to four times faster from 5,000 unknowns on.
+# Unilateral faces ask for new factors at most iterations. A section's have many small fronts, which the host
+# is slow to handle, so multigrid is two to four times faster from 5,000 unknowns on.
 FILL_OF_A_SMALL_SECTION = 3e5
 FILL_WHERE_MULTIGRID_IS_SLOW = 6e7  # the fine propeller is still nine times faster
 LARGEST_FILL = 2e8  # up to which a factorisation is tried at all

@@ -1,4 +1,4 @@
-"""Refuses motions and fields across a ring's axis, and fibres that would shear a section that has no twist."""
+"""Refuses motions and fields across a ring's axis, and fibres that would shear a section without twist."""
 
 from collections.abc import Sequence
 

@@ -46,6 +46,7 @@ def trial_cases() -> list[Case]:
         support=[{"where": "Z == 0.5", "stiffness": 1, "damping": 0.1}],
         contact=[
             {
+                "name": "lid",
                 "plane": {"point": [0, 0, 0.53], "normal": [0, 0, -1]},
                 "displacement": [0, 0, "-t"],
                 "friction": 0.3,

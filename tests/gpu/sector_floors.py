@@ -108,6 +108,16 @@ FLOORS_AT_DEGREE_TWO = FLOORS | {
     "packed_product": Floor(use(*5 * 27 * [PLANES], *5 * 64 * 3 * [LONE_DOUBLE]), LONG_RUNS),
 }
 
+
+def section_interpolation(tabulated, written):
+    """A warp has 32 quadrilaterals. It gathers the components of their 9 nodes one at a time. Then at each of
+    16 points it shares the table's entries for some slots, and writes some slots of each component.
+    """
+    gathers = 9 * [in_long_run(32, INT), *3 * 32 * [LONE_DOUBLE]]
+    at_a_point = [*9 * tabulated * [LONE_DOUBLE], in_long_run(3 * written * 32, DOUBLE)]
+    return use(*gathers, *16 * at_a_point)
+
+
 # A quadratic tetrahedron has 10 nodes and 14 points, and its nodes follow no lattice.
 # To integrate, a warp reads the table for four functions, and the point data of eight cells or more.
 INTEGRATION = Floor(use(*4 * [LONE_DOUBLE], run(8, DOUBLE)), use(run(32, DOUBLE)))
@@ -126,11 +136,12 @@ FLOORS_ON_CELLS = FLOORS | {
     # A source is a row of an element's divergence matrix, or a longer one. Its index is read for its entries
     # and again for its slots.
     "add_cell_rows": Floor(use(run(3 * 10, FLOAT), run(10, SLOT), run(1, INT), run(1, INT)), LONG_RUNS),
-    # A quadrilateral has 9 nodes and 16 points, and gathers and writes as a tetrahedron does.
     "section_values": Floor(
-        use(in_long_run(9, INT), *3 * 9 * [LONE_DOUBLE], in_long_run(3 * 16, DOUBLE)),
-        use(in_long_run(9, INT), *9 * [NODE_VECTOR], in_long_run(3 * 16, DOUBLE)),
+        section_interpolation(tabulated=1, written=1), use(*9 * [NODE_VECTOR], in_long_run(3 * 16, DOUBLE))
     ),
+    "section_slopes": Floor(section_interpolation(tabulated=3, written=4), LONG_RUNS),
+    # Nine threads share an index and read a source. Lists differ in length, so a request may find them alone.
+    "add_section_blocks": Floor(use(run(1, INT), run(9, FLOAT)), LONG_RUNS),
     # A warp reads one point of 32 cells, and shares the table's entry for each of nine functions.
     **dict.fromkeys(
         ("integrate_section_values", "integrate_section_slopes"),

@@ -1,4 +1,4 @@
-"""A ring that is squeezed, and then twisted and let go, runs alike on ranks, through CuPy and when resumed."""
+"""A ring that is squeezed, twisted and let go runs alike on ranks, through CuPy and when resumed."""
 
 import subprocess
 import sys
