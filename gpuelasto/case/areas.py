@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..mesh import Faces, Mesh, gauss_rule
+from ..mesh.face_tables import face_tangents
 from .where import Where
 
 _CHUNK = 1024
@@ -26,7 +27,7 @@ def area_of(mesh: Mesh, faces: Faces) -> float:
     points, weights = gauss_rule(_GAUSS_POINTS)
     area = 0.0
     for start in range(0, len(faces), _CHUNK):
-        tangents = mesh.face_tangents(faces[start : start + _CHUNK], points)
+        tangents = face_tangents(mesh, faces[start : start + _CHUNK], points)
         densities = np.linalg.norm(np.cross(tangents[:, 0], tangents[:, 1]), axis=-1)
         area += float(densities.sum(axis=0) @ mesh.face_weights(weights))
     return area

@@ -44,6 +44,7 @@ from .sampling import check_finite, check_non_negative, points_on, times_of
 from .span import Span
 from .surfaces import require_outside, select_faces, selecting
 from .symmetry import Symmetry
+from .twisted_rings import twist_warnings
 
 _ON_THE_SURFACE = 1e-4  # of the body's size
 _NO_VOLUME = 1e-8  # of a cube with a side of the same area
@@ -65,7 +66,8 @@ def bind(case: Case, mesh: Mesh) -> Problem:
         for stage in case._plans
         if (warning := stiffening_warning(each, stage.scheme.volume_penalty))
     ]
-    warnings = (*binder.warnings, *of_materials, *filter(None, of_contacts), *_chord_warnings(whole))
+    of_sections = [*_chord_warnings(whole), *twist_warnings(whole)]
+    warnings = (*binder.warnings, *of_materials, *filter(None, of_contacts), *of_sections)
     return replace(whole, warnings=tuple(dict.fromkeys(warnings))).in_stage(0)
 
 
@@ -198,6 +200,8 @@ class _Binder:
             directions.append(DirectionField(self.mesh, sources[name]))
             with selecting(self.case, f"{key}.{name}"), self.judging(f"{key}.{name}", plain(value)):
                 directions[-1].check(regions, self.quadrature)
+            if self.mesh.section and not isinstance(formulas := sources[name], str):
+                self._symmetry.check_direction(f"{key}.{name}", formulas, self.points_in(regions))
         if isinstance(material, HolzapfelOgden) and material.sheet is not None:
             some = next(chunks_of(self.mesh, regions, self.quadrature))
             cosines = np.abs((directions[0].at(*some) * directions[1].at(*some)).sum(axis=2))

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..mesh import Faces, Mesh, gauss_rule
 from ..mesh.creases import COARSEST_FACETS, SHARP_EDGE, creases_of
+from ..mesh.face_tables import face_tangents
 
 # The root mean square of the normals' tilt against a turn, in radians. A ring's moment is then near 1% of
 # that of a clamped one.
@@ -55,7 +56,7 @@ def _nodes_and_normals(mesh: Mesh, faces: Faces) -> tuple[np.ndarray, np.ndarray
     local, weights = gauss_rule(3)
     face_nodes = mesh.face_nodes(mesh.velocity, faces)
     values = mesh.face_basis(mesh.velocity, faces, local)[0]
-    tangents = mesh.face_tangents(faces, local)
+    tangents = face_tangents(mesh, faces, local)
     area_vectors = np.cross(tangents[:, 0], tangents[:, 1]) * mesh.face_weights(weights)[:, None]
     nodes, places = np.unique(face_nodes, return_inverse=True)
     normals = np.zeros((len(nodes), 3))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..mesh import Faces, Mesh
 from ..mesh.creases import COARSEST_FACETS, SHARP_EDGE, creases_of, face_normals
+from ..mesh.face_tables import face_tangents
 from .areas import Cut
 
 _ROOM = 0.03  # Of the surface's width, or of the body's depth under it if that is less.
@@ -39,7 +40,7 @@ def _width(mesh: Mesh, faces: Faces, area: float) -> float:
     """Of the surface. In a section, that is the length of its edges."""
     if not mesh.section:
         return float(np.sqrt(area))
-    return float(np.linalg.norm(mesh.face_tangents(faces, [0.5])[:, 0], axis=-1).sum())
+    return float(np.linalg.norm(face_tangents(mesh, faces, [0.5])[:, 0], axis=-1).sum())
 
 
 def _bulges(mesh: Mesh, faces: Faces) -> np.ndarray:

@@ -42,6 +42,10 @@ class Symmetry:
             reason = f"acts {way}, where this section cannot move. Make it 0, or set geometry.twist = true."
             raise self._case.error(third_key, reason)
 
+    def check_direction(self, key: str, parts: Sequence[Expression], points: np.ndarray) -> None:
+        """Unlike a motion or a force, it may have a third component without twist."""
+        self._check_formulas(key, parts, points, np.zeros(1))
+
     def check_point(self, key: str, what: str, at: Sequence[float]) -> None:
         if self._section and at[2] != 0:
             reason = (

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from .face_tables import face_tangents
 from .mesh import Faces, Mesh
 
 # Degrees beyond which an edge is sharp. Twelve facets a circle meet at 30 and eleven at 32.7, so neither
@@ -46,7 +47,7 @@ def creases_of(mesh: Mesh, faces: Faces) -> Creases:
 
 def face_normals(mesh: Mesh, faces: Faces, local: ArrayLike) -> np.ndarray:
     """(face, point, 3) of unit length, at the places of `mesh.face_points`."""
-    tangents = mesh.face_tangents(faces, local)
+    tangents = face_tangents(mesh, faces, local)
     if mesh.section:
         tangents[:, 1] = [0, 0, 1]  # On the axis there is no area, but still a normal.
     normals = np.cross(tangents[:, 0], tangents[:, 1])

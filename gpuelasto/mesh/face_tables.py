@@ -23,5 +23,11 @@ def placed(mesh: Mesh, table: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return places
 
 
+def face_tangents(mesh: Mesh, faces: Faces, local: ArrayLike) -> np.ndarray:
+    """(face, 2, point, 3) in the reference body. Their cross product is the outward area vector."""
+    positions = mesh.positions[mesh.face_nodes(mesh.velocity, faces)]
+    return placed(mesh, face_table(mesh, faces, local), positions)[:, 1:]
+
+
 def points_per_face(mesh: Mesh, points_per_line: int) -> int:
     return points_per_line if mesh.section else points_per_line**2

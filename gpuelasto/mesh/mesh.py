@@ -294,15 +294,6 @@ class Mesh(ABC):
         line = np.asarray(weights, float)
         return line if self.section else np.outer(line, line).ravel()
 
-    def face_tangents(self, faces: Faces, local: ArrayLike) -> np.ndarray:
-        """(face, 2, point, 3) in the reference body. Their cross product is the outward area vector."""
-        values, slopes = self.face_basis(self.velocity, faces, local)
-        positions = self.positions[self.face_nodes(self.velocity, faces)]
-        tangents = slopes @ positions[:, None]
-        if self.section:
-            tangents[:, 1] = self.section.sweep(values @ positions)
-        return tangents
-
     @abstractmethod
     def face_points(self, faces: Faces, local: ArrayLike) -> np.ndarray:
         """The reference positions (face, point, 3) of the points of `face_basis`."""

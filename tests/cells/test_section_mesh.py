@@ -14,6 +14,7 @@ from gpuelasto.mesh import Section, gauss_rule
 from gpuelasto.mesh.cells import CellBody, build_mesh, with_materials
 from gpuelasto.mesh.cells.contents import Cells
 from gpuelasto.mesh.cells.jagged import Contrasts, stabilised
+from gpuelasto.mesh.face_tables import face_tangents
 
 
 def moved(contents, scale=(1, 1, 1), shift=(0, 0, 0)):
@@ -51,7 +52,7 @@ def test_a_shell_converges_and_its_faces_point_out(kind):
         mesh = section_mesh(half_annulus(kind, (2, around)), subdivisions=3)
         errors.append(abs(mesh.volume() / (28 * np.pi / 3) - 1))
         points, weights = gauss_rule(5)
-        tangents = mesh.face_tangents(mesh.boundary, points)
+        tangents = face_tangents(mesh, mesh.boundary, points)
         fluxes = (np.cross(tangents[:, 0], tangents[:, 1]) * mesh.face_points(mesh.boundary, points)).sum(
             axis=2
         )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from section_cases import cylinder, ring, slab
 from section_shapes import quarter_annulus
-from small_cases import STATIC, block, history, imbalance, run, said
+from small_cases import RUBBER, STATIC, block, history, imbalance, run, said
 
 import gpuelasto as ge
 from gpuelasto.case import prepare
@@ -45,6 +45,8 @@ def test_two_components_will_do_in_a_section_alone():
             {"load": [{"where": "X == 1", "volume_ratio": 1, "closure": [1, 0]}]},
             "closure: is off the axis",
         ),
+        (slab, {"material": [RUBBER | {"fibre": [1, "Z", 0]}]}, r"material\[0\].fibre: depends on Z"),
+        (ring, {"material": [RUBBER | {"fibre": [1, "Z", 0]}]}, "fibre: depends on Z, and varies"),
         (slab, {"probe": [{"name": "a", "at": [1, 1, 0.5]}]}, r"probe\[0\].at: .* is off the section"),
     ],
 )
@@ -55,6 +57,7 @@ def test_what_breaks_the_symmetry_is_refused(body, tables, words):
 
 def test_a_solids_formula_serves_if_it_is_symmetric():
     prepare(ring(twist=True, initial={"velocity": ["Z", 0, "-X"]}))
+    prepare(ring(material=[RUBBER | {"fibre": ["-Z", 0, "X"]}]))
     with pytest.raises(ge.InputError, match="varies round the axis"):
         prepare(ring(twist=True, initial={"velocity": ["Z", 0, "X"]}))
 
