@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from scipy.ndimage import binary_dilation
 
 from ..mesh.section import AXISYMMETRIC
 from .fonts import legible
@@ -135,7 +136,7 @@ def draw_profiles(axes: Axes, outline_axes: Axes, profiles: list[ContactProfile 
             va="top",
             fontproperties=font,
         )
-        _mark_zone(outline_axes, first.places[zone.points], label[0], colour)
+        _mark_zone(outline_axes, first, zone, label[0], colour)
 
 
 def _draw_outline(axes: Axes, profile: ContactProfile) -> None:
@@ -156,8 +157,13 @@ def _draw_outline(axes: Axes, profile: ContactProfile) -> None:
     axes.set_aspect("equal", adjustable="datalim")
 
 
-def _mark_zone(axes: Axes, places: np.ndarray, letter: str, colour: str) -> None:
-    axes.plot(*places.T, color=colour, linewidth=3, solid_capstyle="butt")
+def _mark_zone(axes: Axes, profile: ContactProfile, zone: Zone, letter: str, colour: str) -> None:
+    """It is pale where it touches only in an earlier frame."""
+    places = profile.places[zone.points]
+    presses = [*profile.pressures.values()][-1][zone.points] > 0
+    touches = binary_dilation(presses)  # The pressure falls to 0 only at the next point.
+    axes.plot(*places.T, color=colour, linewidth=3, solid_capstyle="butt", alpha=0.25)
+    axes.plot(*np.where(touches, places.T, np.nan), color=colour, linewidth=3, solid_capstyle="butt")
     middle = len(places) // 2
     along = _unit(places[min(middle + 1, len(places) - 1)] - places[max(middle - 1, 0)])
     outwards = 9 * along[1], -9 * along[0]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib import colormaps
+from matplotlib.figure import Figure
 from picture_support import enclosed, last_scene, pixel_at, store
 from PIL import Image, ImageSequence
 from section_cases import cylinder, ring, slab
@@ -12,7 +13,7 @@ import gpuelasto as ge
 from gpuelasto.case import prepare
 from gpuelasto.cli import app
 from gpuelasto.output import sets_plot
-from gpuelasto.output.contact_plot import contact_profile
+from gpuelasto.output.contact_plot import ContactProfile, Zone, contact_profile, draw_profiles
 from gpuelasto.output.plots import history_figure
 from gpuelasto.output.surface import Look, Surface
 
@@ -299,3 +300,14 @@ def test_a_run_is_plotted_and_animated_by_the_commands(tmp_path):
         frames = [np.asarray(frame.convert("RGB"))[50:, :-170] for frame in ImageSequence.Iterator(animation)]
     heights = [(np.ptp(frame, axis=2) > 50).any(axis=1).sum() for frame in frames]
     assert np.array(heights) / heights[0] == pytest.approx(1 - 0.04 * np.arange(6), abs=0.01)
+
+
+def test_the_outline_does_not_show_contact_where_the_surface_has_lifted_off():
+    arc = np.arange(9.0)
+    places = np.column_stack([arc, 0 * arc])
+    pressures = {"t = 1": 1.0 * (abs(arc - 4) < 4), "t = 2": 1.0 * (abs(arc - 4) == 3)}
+    profile = ContactProfile([places], places, arc, pressures, [Zone("A", slice(0, 9))])
+    axes, outline_axes = Figure().subplots(2)
+    draw_profiles(axes, outline_axes, [profile])
+    (solid,) = (line for line in outline_axes.lines if line.get_linewidth() == 3 and not line.get_alpha())
+    assert np.flatnonzero(np.isnan(solid.get_xdata())).tolist() == [3, 4, 5]
