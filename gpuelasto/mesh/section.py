@@ -35,10 +35,6 @@ class Section:
         """What a position's slope along w has beyond that of a vector field."""
         return np.array([0.0, 0.0, 0.0 if self.is_axisymmetric else self.thickness])
 
-    def describe(self) -> str:
-        body = "the whole ring" if self.is_axisymmetric else f"a thickness of {self.thickness:g}"
-        return f"{self.kind}{' with twist' * self.has_twist}; volumes and areas are those of {body}"
-
     def sweep(self, positions: np.ndarray) -> np.ndarray:
         """The slopes along w of positions (..., 3). Their length is the circumference, or the thickness."""
         return positions @ self.generator.T + self.offset

@@ -250,6 +250,8 @@ def initial_state(problem: Problem) -> Arrays | None:
             }
     if not is_same_mesh(saved.mesh, mesh):
         reason = f"the run in {folder} had another mesh. Give both cases the same [geometry] and [mesh]."
+        if mesh.section:
+            reason += " That includes section, thickness and twist."
         raise case.error("initial.state", reason)
     return state
 

@@ -15,7 +15,8 @@ _TENSOR = COMPONENTS["cauchy_stress"]
 _PRINCIPAL = COMPONENTS["principal_stress"]
 _RATIOS = ("J", "fibre_stretch", "principal_stretch")
 _ROWS, _COLUMNS = np.array([["xyz".index(letter) for letter in pair] for pair in _TENSOR]).T
-_AS_MATRIX = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
+_AS_MATRIX = np.zeros((3, 3), int)
+_AS_MATRIX[_ROWS, _COLUMNS] = _AS_MATRIX[_COLUMNS, _ROWS] = np.arange(len(_TENSOR))
 
 
 @dataclass(frozen=True)
@@ -62,10 +63,9 @@ class DrawnField:
     def scalars(self, values: np.ndarray) -> np.ndarray:
         if self.component is not None:
             return values[:, self.component]
-        if values.ndim == 2:
-            # A tensor's off-diagonal entries count twice.
-            return np.sqrt(values**2 @ np.array([1, 1, 1, 2, 2, 2])[: values.shape[1]])
-        return values
+        if COMPONENTS.get(self.name) == _TENSOR:
+            return np.linalg.norm(values[:, _AS_MATRIX], axis=(1, 2))
+        return np.linalg.norm(values, axis=1) if values.ndim == 2 else values
 
 
 def turned(name: str, values: np.ndarray, rotations: np.ndarray) -> np.ndarray:

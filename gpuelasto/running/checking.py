@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..mesh import Faces, Mesh
 from ..output.checkpoint import initial_state, prepare_continuing
 from .admission import admit, memory_bytes
-from .description import describe_stages, in_words
+from .description import describe_section, describe_stages, in_words, section_in_words
 
 
 def check_case(case: Case, plot: Path | None = None) -> dict[str, Any]:
@@ -53,7 +53,7 @@ def mesh_figures(mesh: Mesh) -> dict[str, Any]:
     return {
         **mesh.figures(),
         "elements": int(mesh.element_count),
-        **({"section": mesh.section.describe()} if mesh.section else {}),
+        **describe_section(mesh.section),
         "unknowns": int(mesh.unknowns),
         "volume": float(mesh.volume()),
         "regions": {name: float(volumes[list(own)].sum()) for name, own in mesh.named_regions().items()},
@@ -88,7 +88,7 @@ def describe(case: Case, figures: dict[str, Any]) -> str:
     rows = {
         **{name: f"{figures[name]:,}" for name in of_its_kind},
         "elements": f"{figures['elements']:,}",
-        **({"section": figures["section"]} if "section" in figures else {}),
+        **({"section": section_in_words(figures["section"])} if "section" in figures else {}),
         "degrees": f"{figures['pressure_degree']} for pressure, {figures['velocity_degree']} for velocity",
         "unknowns": f"{figures['unknowns']:,}",
         "volume": f"{figures['volume']:.10g}",

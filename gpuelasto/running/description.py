@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..case import Case
-from ..mesh.section import Section
+from ..mesh.section import AXISYMMETRIC, Section
 
 
 def describe_stages(case: Case) -> dict[str, Any]:
@@ -21,6 +21,12 @@ def describe_section(section: Section | None) -> dict[str, Any]:
     if not section:
         return {}
     return {"section": {"kind": section.kind, "thickness": section.thickness, "twist": section.has_twist}}
+
+
+def section_in_words(section: dict[str, Any]) -> str:
+    """Of the table that `describe_section` gives."""
+    body = "the whole ring" if section["kind"] == AXISYMMETRIC else f"a thickness of {section['thickness']:g}"
+    return f"{section['kind']}{' with twist' * section['twist']}; volumes and areas are those of {body}"
 
 
 def count_reactions(case: Case) -> dict[str, int]:

@@ -62,6 +62,7 @@ def test_check_gives_the_whole_ring_or_slab(tmp_path):
     assert figures["regions"] == pytest.approx({"1": 24 * np.pi, "2": 40 * np.pi})
     assert (figures["triangles"], figures["quadrilaterals"]) == (16, 8)
     assert figures["unknowns"] == 3 * 81 + 25 + 5
+    assert figures["section"] == {"kind": "axisymmetric", "thickness": 1, "twist": False}
     assert "axisymmetric; volumes and areas are those of the whole ring" in describe(case, figures)
     assert check_case(case_of(BLOCK | {"thickness": 5, "scale": 2}))["volume"] == pytest.approx(120)
 
