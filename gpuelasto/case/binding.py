@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..expressions.expression import ZERO, Expression, substitute, variable
-from ..expressions.messages import Mistake, shown
+from ..expressions.messages import Mistake, dotted, shown
 from ..expressions.parser import as_number
 from ..materials import Material
 from ..materials.holzapfel_ogden import HolzapfelOgden
@@ -28,7 +28,7 @@ from .faceted_rollers import roller_warning
 from .fibres import DirectionField, chunks_of
 from .kinks import kink_warning
 from .observers import Peak, Probe
-from .obstacles import Contact, Obstacle
+from .obstacles import Contact
 from .problem import (
     BodyForce,
     BoundConstraint,
@@ -259,10 +259,18 @@ class _Binder:
         self.require_outside(key, contact)
         displacement = contact.displacement or (0, 0, 0)
         motion = self.vector(f"{key}.displacement", displacement, np.zeros((1, 3)), self.times(contact))
-        obstacle = Obstacle.of(contact, motion)
+        try:
+            obstacle = contact._obstacle(motion, self.case.geometry.section)
+        except Mistake as mistake:
+            raise self.case.error(f"{key}.{dotted(mistake.key)}", mistake.reason) from None
         self._symmetry.check_obstacle(key, obstacle, self.times(contact))
         stages = self.stages(contact)
-        return BoundContact(key, stages, contact.name, faces, obstacle, contact.friction, contact.stiffness)
+        if contact.interference and not (first := self.case._plans[stages[0]]).scheme.is_static:
+            where = f"its first stage, {first.described}," if first.prefix else "the scheme"
+            reason = f"needs statics, but {where} is dynamic. Make the fit in a static stage before it."
+            raise self.case.error(f"{key}.interference", reason)
+        laws = contact.friction, contact.stiffness, contact.interference
+        return BoundContact(key, stages, contact.name, faces, obstacle, *laws)
 
     def load(self, key: str, load: Load) -> Iterator[SurfaceLoad | Cavity | BodyForce]:
         stages = self.stages(load)

@@ -9,13 +9,14 @@ A section's edge is searched as a face of no width. That is enough, as the obsta
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
 from ..mesh import Faces, Mesh
-from .obstacles import Obstacle
+from .obstacle import Obstacle
 from .problem import BoundContact, Problem
+from .simple_shapes import SimpleObstacle
 
 _COARSE = 0.75  # of the radius, between nodes: the obstacle can then sink 7% of that radius in unseen
 _MOST_STRETCH = 4.0  # a face that is finer at rest lets nothing through until it is ten times as long
@@ -33,7 +34,7 @@ class Meeting(NamedTuple):
     place: np.ndarray  # on the body at rest
     spacing: float  # of the nodes there, across a cylinder's axis
 
-    def warning(self, obstacle: Obstacle) -> str:
+    def warning(self, obstacle: SimpleObstacle) -> str:
         place = ", ".join(f"{x:.3g}" for x in self.place.round(12) + 0)
         return (
             f"Near the body's point ({place}) the mesh is too coarse for it: its radius is "
@@ -42,16 +43,20 @@ class Meeting(NamedTuple):
         )
 
 
-def can_slip_through(mesh: Mesh, obstacle: Obstacle) -> bool:
+def can_slip_through(obstacle: Obstacle, mesh: Mesh) -> TypeGuard[SimpleObstacle]:
     """A rod along a ring's axis cannot: within the section it is flat."""
     is_ring = bool(mesh.section and mesh.section.is_axisymmetric)
-    return obstacle.is_convex and not (is_ring and obstacle.shape == "cylinder")
+    return (
+        isinstance(obstacle, SimpleObstacle)
+        and obstacle.is_convex
+        and not (is_ring and obstacle.shape == "cylinder")
+    )
 
 
 def foreseen_warning(problem: Problem, contact: BoundContact) -> str | None:
     """Where only this obstacle moves the body, it is sure to meet the faces that lie in its way at rest."""
     obstacle, mesh = contact.obstacle, problem.mesh
-    if not can_slip_through(mesh, obstacle) or _is_moved_otherwise(problem, contact):
+    if not can_slip_through(obstacle, mesh) or _is_moved_otherwise(problem, contact):
         return None
     faces = CoarseFaces(mesh, contact.faces, obstacle)
     at_rest = mesh.positions[faces.nodes]
@@ -74,7 +79,7 @@ def _is_moved_otherwise(problem: Problem, contact: BoundContact) -> bool:
     )
 
 
-def may_become_coarse(mesh: Mesh, faces: Faces, obstacle: Obstacle) -> Faces:
+def may_become_coarse(mesh: Mesh, faces: Faces, obstacle: SimpleObstacle) -> Faces:
     """Those faces that are too coarse for the obstacle, or would be if they were stretched a lot."""
     outline = _on_grid(mesh, mesh.face_points(faces, _OUTLINE)) @ _across(obstacle.axis)
     return faces[_MOST_STRETCH * _width(outline) / mesh.velocity.degree > _COARSE * obstacle.radius]
@@ -83,7 +88,7 @@ def may_become_coarse(mesh: Mesh, faces: Faces, obstacle: Obstacle) -> Faces:
 class CoarseFaces:
     """Some faces, and a convex obstacle."""
 
-    def __init__(self, mesh: Mesh, faces: Faces, obstacle: Obstacle) -> None:
+    def __init__(self, mesh: Mesh, faces: Faces, obstacle: SimpleObstacle) -> None:
         self._mesh = mesh
         self._faces = faces
         self._across = _across(obstacle.axis)

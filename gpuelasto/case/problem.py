@@ -10,7 +10,7 @@ import numpy as np
 
 from ..expressions.expression import Expression
 from .case import Case
-from .obstacles import Obstacle
+from .obstacle import Obstacle
 from .settings import Scheme, Solver
 from .span import Span
 from .stages import StagePlan
@@ -82,6 +82,7 @@ class BoundContact(Condition):
     obstacle: Obstacle
     friction: float
     stiffness: float | None
+    interference: bool = False
 
     @property
     def described(self) -> str:

@@ -8,7 +8,7 @@ from ..expressions.expression import ZERO, Expression
 from ..mesh import Mesh
 from ..mesh.points import spread
 from .case import Case
-from .obstacles import Obstacle
+from .obstacle import Obstacle
 
 _ROUND_OFF = 1e-9
 _TURNS = (0.7, 2.3, 4.4)  # radians about the axis, at which a formula is compared with the section's
@@ -62,23 +62,8 @@ class Symmetry:
     def check_obstacle(self, key: str, obstacle: Obstacle, times: np.ndarray) -> None:
         if not self._section:
             return
-        shape = obstacle.shape
-        along_x, _, along_z = np.abs(obstacle.axis) > _ROUND_OFF
-        if self._is_ring:
-            is_off_axis = (
-                shape != "plane" and np.abs(obstacle.centre[::2]).max() > _ROUND_OFF * obstacle.radius
-            )
-            is_symmetric = not (is_off_axis or along_x or along_z)
-            allowed = (
-                "An axisymmetric section takes a plane whose normal is along Y, a sphere on the axis, or a "
-                "cylinder about it: {point = [0, 0], axis = [0, 1], radius = ...}."
-            )
-        else:
-            is_along_z = np.abs(obstacle.axis[:2]).max() <= _ROUND_OFF and along_z
-            is_symmetric = not along_z if shape == "plane" else is_along_z
-            allowed = "Plane strain takes a plane whose normal has no Z, or a cylinder with axis = [0, 0, 1]."
-        if not is_symmetric:
-            raise self._case.error(f"{key}.{shape}", f"breaks the section's symmetry. {allowed}")
+        if fault := obstacle.symmetry_fault(self._is_ring):
+            raise self._case.error(f"{key}.{obstacle.shape}", fault)
         if self._is_ring and _sample(obstacle.displacement[::2], np.zeros((1, 3)), times).any():
             reason = (
                 "breaks the section's symmetry. In an axisymmetric section an obstacle moves only along Y."

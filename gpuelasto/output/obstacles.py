@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pyvista
 
-from ..case import load_case
-from ..case.obstacles import Obstacle
+from ..case import Case, load_case
+from ..case.obstacle import Obstacle, SearchedObstacle
+from ..case.simple_shapes import SimpleObstacle
 from ..case.span import Span
 from ..errors import InputError
 from ..expressions.expression import ZERO
@@ -48,19 +49,22 @@ def read_obstacles(folder: Path) -> list[ObstacleInRun]:
     if not Folder(folder).read_record().get("contacts"):
         return []
     try:
-        case = load_case(Folder(folder).case_path)
+        return _obstacles_of(load_case(Folder(folder).case_path))
     except InputError as error:
         print(
             f"Warning: the obstacles are not drawn, as the run's case cannot be read. {error}",
             file=sys.stderr,
         )
         return []
+
+
+def _obstacles_of(case: Case) -> list[ObstacleInRun]:
     names = case._scope.names
     found = []
     for each in case.contact:
         motion = tuple(as_number(to_expression(part, names)) for part in each.displacement or (0, 0, 0))
         spans = [plan.span for plan in case._stages_of(each)]
-        found.append(ObstacleInRun(Obstacle.of(each, motion), spans, each.name))
+        found.append(ObstacleInRun(each._obstacle(motion, case.geometry.section), spans, each.name))
     return found
 
 
@@ -93,9 +97,7 @@ class DrawnObstacle:
         )  # as seen from the obstacle
         self.is_band = setting.is_section and not setting.revolve
         if not setting.is_section:
-            arms = body - obstacle.centre
-            lattice = _plane(obstacle, arms) if obstacle.shape == "plane" else _round(obstacle, arms)
-            self.mesh = _quads(lattice + obstacle.centre)
+            self.mesh = _surface(obstacle, body - obstacle.centre)
         elif setting.revolve:
             radii = np.hypot(body[:, 0], body[:, 2])
             line = _traced(obstacle, np.column_stack([radii, body[:, 1], 0 * radii]), has_axis=True)[1]
@@ -127,6 +129,16 @@ class DrawnObstacle:
             self.mesh.point_data["height"] = heights
             self.mesh = self.mesh.clip_scalar(scalars="height", invert=True)
             self.mesh.clear_data()
+
+
+def _surface(obstacle: Obstacle, arms: np.ndarray) -> pyvista.PolyData:
+    """Beside a solid body, to whose points the `arms` run."""
+    if isinstance(obstacle, SearchedObstacle):
+        points, triangles = obstacle.triangles(*np.transpose([_span(along, arms) for along in arms.T]))
+        return polygons_of(points + obstacle.centre, triangles)
+    assert isinstance(obstacle, SimpleObstacle)
+    lattice = _plane(obstacle, arms) if obstacle.shape == "plane" else _round(obstacle, arms)
+    return _quads(lattice + obstacle.centre)
 
 
 def _traced(
@@ -192,12 +204,12 @@ def _span(values: np.ndarray, arms: np.ndarray) -> np.ndarray:
     return np.array([values.min() - margin, values.max() + margin])
 
 
-def _plane(obstacle: Obstacle, arms: np.ndarray) -> np.ndarray:
+def _plane(obstacle: SimpleObstacle, arms: np.ndarray) -> np.ndarray:
     first, second = (_span(arms @ axis, arms)[:, None] * axis for axis in _across(obstacle.axis))
     return first[:, None] + second
 
 
-def _round(obstacle: Obstacle, arms: np.ndarray) -> np.ndarray:
+def _round(obstacle: SimpleObstacle, arms: np.ndarray) -> np.ndarray:
     """A cap or a strip about the direction in which the body lies, or the whole."""
     axis, radial = obstacle.axis, arms - np.outer(arms @ obstacle.axis, obstacle.axis)
     mean = radial.mean(axis=0)

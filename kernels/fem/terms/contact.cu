@@ -1,7 +1,8 @@
 // Contact of element faces with a rigid obstacle. The weights are the points' reference areas.
 //
 // settings: the obstacle's shape, the friction coefficient, α, friction's share of the stiffness, and the coefficient
-//           with which the model's friction follows a change of the pressure.
+//           with which the model's friction follows a change of the pressure. Then the obstacle's shrink, at the step's
+//           start and at its end.
 // motion:   the obstacle's centre at the step's start, its move over the step, 1 over the step's length, and
 //           the last step's stiffness over this one's.
 // At the points, as [batch][item][point]:
@@ -9,7 +10,7 @@
 //   state      friction's traction, and the pressure of the step that led to it
 //   course     the arm at the step's start, and the way past the obstacle if x is 0
 //   model      see `Model`
-#define RESIDENT_BLOCKS 6  // `contact_linearise` holds two iterates, and would spill with the usual 8
+#define RESIDENT_BLOCKS (IS_SEARCHED ? 4 : 6)  // `contact_linearise` holds two iterates, and would spill with the usual 8
 #include "fem/terms/contact_law.cuh"
 #include "fem/terms/contact_points.cuh"
 #include "fem/terms/obstacle.cuh"
@@ -34,7 +35,8 @@ struct Touch {
 
   DEVICE Touch(const Face& face, int q, const double* settings, const Real* springs, const Real* state,
                const Real* course, double du_dx, const double* unknown)
-      : obstacle(settings), coefficient(settings[5]), coupling(settings[8]), alpha(settings[6]), late(2 * alpha - 1) {
+      : obstacle(settings, {course, COURSE_ITEMS, face, q}), coefficient(settings[5]), coupling(settings[8]),
+        alpha(settings[6]), late(2 * alpha - 1) {
     const Items<const Real> start(course, COURSE_ITEMS, face, q);
     const Spring spring(springs, face, q);
     k = spring.k;
@@ -50,6 +52,7 @@ struct Touch {
     passage.last_gap += recess;
     pressure = k * pressed_depth(passage.first_gap, passage.last_gap, late);
   }
+  DEVICE Vector normal_change(const Vector& move) const { return obstacle.normal_change(passage, way, alpha, move); }
   DEVICE Friction friction() const { return {before, k_friction * way, passage.normal, coefficient * pressure}; }
   DEVICE Vector force() const { return pressure * passage.normal + friction().traction(); }
 };
@@ -114,7 +117,7 @@ struct Model {
   }
   DEVICE Forces change(const Touch& touch, const Vector& move) const {
     const Friction friction = touch.friction();
-    const Vector turn = touch.obstacle.normal_change(touch.passage, move), &unit = friction.unit;
+    const Vector turn = touch.normal_change(move), &unit = friction.unit;
     const Vector tilt = 1 / length(touch.passage.normal) * (turn - dot(unit, turn) * unit);
     const Vector trial = touch.k_friction * (dot(unit, move) * unit - move) - dot(unit, friction.loaded) * tilt;
     const Forces more = response(touch, dot(touch.passage.last_normal, move), trial);
@@ -160,6 +163,7 @@ KERNEL(contact_linearise, In<int> nodes, In<Real> basis, In<Real> weights, In<do
     const Real spring = touch.alpha * (under[0] + (du_dx ? da_dx / du_dx : 0.0) * under[1]);
     Model next(last_model, face, q);
     Touch then = touch;
+    then.obstacle.recall({last_model, MODEL_ITEMS, face, q});
     then.go(next.way);
     const Forces start = next.at_iterate(then), more = next.change(then, touch.way - next.way);
     const Real pressure = left * next.kept.pressure + (1 - left) * start.pressure + more.pressure;
@@ -185,6 +189,7 @@ KERNEL(contact_linearise, In<int> nodes, In<Real> basis, In<Real> weights, In<do
     next.share = select(sticks, 1, select(limit > 0, ratio * limit / (size - limit), 0));
     next.on_laws.traction = fmin(limit / size, 1 / (1 + ratio)) * sum;
     next.write(model, face, q);
+    touch.obstacle.keep({model, MODEL_ITEMS, face, q});
   }
 }
 
@@ -222,7 +227,7 @@ KERNEL(contact_tangent, int first, In<int> nodes, In<Real> basis, In<Real> weigh
       move[j] = 1;
       const Forces more = linear.change(touch, move);
       const Vector column = more.pressure * touch.passage.normal + more.traction +
-                            linear.on_laws.pressure * touch.obstacle.normal_change(touch.passage, move);
+                            linear.on_laws.pressure * touch.normal_change(move);
       FOR(i, 3) change[0][q][3 * j + i] = weight * column[i];
     }
   }
@@ -286,12 +291,13 @@ KERNEL(contact_step, In<int> nodes, In<Real> basis, In<Real> weights, In<double>
 
 // At the step's end. totals: [energy, the least gap, the least gap over the size of its cell][batch]
 KERNEL(contact_state, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
-       In<Real> springs, In<Real> cell_sizes, In<Real> state, In<double> reference, In<double> displacement,
-       int batches, Out<double> totals) {
+       In<Real> springs, In<Real> cell_sizes, In<Real> state, In<Real> course, In<double> reference,
+       In<double> displacement, int batches, Out<double> totals) {
   const Face face(nodes, basis, weights, BLOCK);
   Real energy = 0, least = 1e300, least_share = 1e300;
   FOR_THREADS(q, POINTS) {
-    const Real gap = Obstacle(settings).gap(arm_at_end(face, q, motion, reference, displacement));
+    const Obstacle obstacle(settings, {course, COURSE_ITEMS, face, q});
+    const Real gap = obstacle.gap(arm_at_end(face, q, motion, reference, displacement));
     const Vector traction = Items<const Real>(state, STATE_ITEMS, face, q).vector(0);
     const Spring spring(springs, face, q);
     const Real pressed = spring.k * square(depth(gap + spring.recess));
@@ -306,12 +312,13 @@ KERNEL(contact_state, In<int> nodes, In<Real> basis, In<Real> weights, In<double
 // that would create energy, so each spring keeps its own, and the depth that it no longer needs becomes a recess.
 // A recess shrinks, at no cost, as its point comes out.
 KERNEL(contact_stiffen, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
-       In<double> reference, In<double> displacement, double rise, int is_static, In<Real> last_springs,
-       Out<Real> springs) {
+       In<Real> course, In<double> reference, In<double> displacement, double rise, int is_static,
+       In<Real> last_springs, Out<Real> springs) {
   const Face face(nodes, basis, weights, BLOCK);
   const Real recessed_share = is_static ? Real(0.0) : 1 - 1 / sqrt(Real(rise));
   FOR_THREADS(q, POINTS) {
-    const Real sunk = depth(Obstacle(settings).gap(arm_at_end(face, q, motion, reference, displacement)));
+    const Obstacle obstacle(settings, {course, COURSE_ITEMS, face, q});
+    const Real sunk = depth(obstacle.gap(arm_at_end(face, q, motion, reference, displacement)));
     const Spring last(last_springs, face, q);
     const Real recess = fmin(last.recess, sunk);
     const Items<Real> next(springs, SPRING_ITEMS, face, q);
@@ -324,12 +331,13 @@ KERNEL(contact_stiffen, In<int> nodes, In<Real> basis, In<Real> weights, In<doub
 // schemes they rattle, and hold an energy that no stiffness takes away.
 // totals: [the energy of the pressure, that of friction, pressure × recess, pressure × normal ⊗ normal (9)][batch]
 KERNEL(contact_yield, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
-       In<Real> springs, In<Real> state, In<double> reference, In<double> displacement, int batches,
-       Out<double> totals) {
+       In<Real> springs, In<Real> state, In<Real> course, In<double> reference, In<double> displacement,
+       int batches, Out<double> totals) {
   const Face face(nodes, basis, weights, BLOCK);
   Real sums[12] = {};
   FOR_THREADS(q, POINTS) {
-    const Vector normal = Obstacle(settings).normal(arm_at_end(face, q, motion, reference, displacement));
+    const Obstacle obstacle(settings, {course, COURSE_ITEMS, face, q});
+    const Vector normal = obstacle.normal(arm_at_end(face, q, motion, reference, displacement));
     const Spring spring(springs, face, q);
     const Items<const Real> forces(state, STATE_ITEMS, face, q);
     const Vector traction = forces.vector(0);

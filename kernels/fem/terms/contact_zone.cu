@@ -1,5 +1,5 @@
 // The current area of a contact, and its greatest pressure per current area, at a step's end.
-// `settings`, `motion`, `state` and the weights are those of contact.cu.
+// `settings`, `motion`, `state`, `course` and the weights are those of contact.cu.
 //
 // Areas are projected onto the obstacle, so that a face which touches only with its edge has none.
 #include "fem/terms/contact_points.cuh"
@@ -32,15 +32,15 @@ DEVICE Real area_where_positive(const Vector& levels, const Vector& areas) {
 // face_vectors: in place of three components, each node's share of the force, the current and the reference area
 // totals: [batch]
 KERNEL(zone_area, In<int> nodes, In<Real> basis, In<Real> weights, int is_nodal, In<double> settings,
-       In<double> motion, In<Real> state, In<double> reference, In<double> displacement, In<Real> point_areas,
-       In<Real> scales, int tile_count, In<int> corners, In<Real> tile_areas, Out<Real> face_vectors,
-       Out<double> totals) {
+       In<double> motion, In<Real> state, In<Real> course, In<double> reference, In<double> displacement,
+       In<Real> point_areas, In<Real> scales, int tile_count, In<int> corners, In<Real> tile_areas,
+       Out<Real> face_vectors, Out<double> totals) {
   SHARED Real level[POINTS];
   SHARED Real jacobian[POINTS];
   SHARED Real shares[3][POINTS];
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
-    const Obstacle obstacle(settings);
+    const Obstacle obstacle(settings, {course, COURSE_ITEMS, face, q});
     const Matrix place = face.place(q, reference) + face.interpolate(q, displacement);
     const Vector arm = place[0] - broadcast(motion) - broadcast(motion + 3);
     const Real pressure = Items<const Real>(state, STATE_ITEMS, face, q)[PRESSURE];

@@ -5,8 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ....case import Problem
-from ....case.obstacles import Obstacle
+from ....case.obstacle import Obstacle
+from ....case.problem import BoundContact
+from ....case.simple_shapes import SimpleObstacle
 from ...hooks import Watch
+from .interference import is_being_fitted
 from .points import ContactPoints
 from .term import ContactPenalty
 
@@ -23,6 +26,9 @@ def check_clear(problem: Problem, displacement: np.ndarray | None) -> None:
     for contact in problem.contacts:
         if problem.stage.index - 1 in contact.stages:
             continue  # However deep the body is in it, the stage before has pressed it there.
+        if is_being_fitted(problem, contact):
+            _check_side(problem, contact, displacement)
+            continue
         points = ContactPoints(problem, contact)
         obstacle = contact.obstacle
         positions = points.positions.copy()
@@ -47,7 +53,9 @@ def check_clear(problem: Problem, displacement: np.ndarray | None) -> None:
             raise case.error(
                 contact.key,
                 f"at t = {start:g} the body is {depths.max():.3g} deep in {contact.described}, at ({at}). "
-                f"{hint * is_reversed}Start with it clear of the body, and move it in with its displacement.",
+                f"{hint * is_reversed}Start with it clear of the body, and move it in with its displacement."
+                + " For a press fit, set interference = true."
+                * problem.scheme.is_static,
             )
         if displacement is None and not problem.initial_displacement and _is_buried(problem, obstacle):
             where = "lies within" if obstacle.shape == "sphere" else "runs through"
@@ -56,9 +64,18 @@ def check_clear(problem: Problem, displacement: np.ndarray | None) -> None:
             )
 
 
+def _check_side(problem: Problem, contact: BoundContact, displacement: np.ndarray | None) -> None:
+    """A plane that faces the wrong way would push the whole body through itself."""
+    obstacle = contact.obstacle
+    positions = problem.mesh.positions + (0 if displacement is None else displacement.reshape(-1, 3))
+    if obstacle.shape == "plane" and (obstacle.gaps(positions, problem.span.start)[0] <= 0).all():
+        reason = f"the whole body is behind {contact.described}. Its normal must point at the body."
+        raise problem.case.error(contact.key, reason)
+
+
 def _is_buried(problem: Problem, obstacle: Obstacle) -> bool:
     """A small obstacle may be in the body, and yet clear of all the surface's points."""
-    if not obstacle.is_convex:
+    if not (isinstance(obstacle, SimpleObstacle) and obstacle.is_convex):
         return False
     positions = problem.mesh.positions
     centres = obstacle.centre_at(problem.span.start)[None]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....case.coarse_faces import CoarseFaces, Meeting, can_slip_through, foreseen_warning, may_become_coarse
 from ....case.problem import BoundContact
+from ....case.simple_shapes import SimpleObstacle
 from ....linalg.distribution import unknowns_of
 from ...hooks import BodyState, OutputStep, Watch
 from ...model import Model
@@ -20,10 +21,9 @@ class CoarseMeshWatch(Watch):
         self._ranks = model.ranks
         self._surfaces: list[_Surface] = []
         for contact in model.problem.contacts:
-            if can_slip_through(model.mesh, contact.obstacle) and not foreseen_warning(
-                model.problem, contact
-            ):
-                surface = _Surface(model, contact)
+            obstacle = contact.obstacle
+            if can_slip_through(obstacle, model.mesh) and not foreseen_warning(model.problem, contact):
+                surface = _Surface(model, contact, obstacle)
                 self._surfaces += [surface] if surface.may_become_coarse else []
         self._has_warned = np.zeros(len(self._surfaces), int)
 
@@ -38,7 +38,7 @@ class CoarseMeshWatch(Watch):
                 contact = surface.contact
                 notes.append(
                     f"Between t = {step.start:g} and {step.end:g} the body reaches {contact.described} "
-                    f"({contact.key}). {first.warning(contact.obstacle)}"
+                    f"({contact.key}). {first.warning(surface.obstacle)}"
                 )
         return notes
 
@@ -52,10 +52,10 @@ class CoarseMeshWatch(Watch):
 class _Surface:
     """This rank's faces of a contact that may be too coarse. Only their nodes are fetched from the device."""
 
-    def __init__(self, model: Model, contact: BoundContact) -> None:
+    def __init__(self, model: Model, contact: BoundContact, obstacle: SimpleObstacle) -> None:
         self._model = model
         self.contact = contact
-        obstacle = contact.obstacle
+        self.obstacle = obstacle
         faces = may_become_coarse(model.mesh, contact.faces, obstacle)
         self.may_become_coarse = len(faces) > 0  # on any rank
         mine = faces[model.subdomain.has_element[faces.element]]
@@ -78,5 +78,6 @@ class _Surface:
         model.vectors.take(self._fetched[size:], after.displacement, self._unknowns)()
         first, last = self._at_rest + model.backend.download(self._fetched).reshape(2, -1, 3)
         obstacle = self._model.problem.like(self.contact).obstacle
+        assert isinstance(obstacle, SimpleObstacle)
         path = obstacle.path(np.linspace(step.start, step.end, _TIMES_IN_A_STEP))
         return self._faces.meeting(first[self._places], last[self._places], path)

@@ -106,8 +106,7 @@ class ContactError:
         stored_before = start.totals.potential - start.energies.sum()
         not_stored = outcome.totals.kinetic + abs(outcome.dissipation)
         whole = max(stored, 0.0) + not_stored
-        obstacles = [term.contact.obstacle for term in self._terms]
-        ways = [np.linalg.norm(each.centre_at(end) - each.centre_at(start.time)) for each in obstacles]
+        ways = [term.way(start.time, end) for term in self._terms]
         change = max(
             abs(stored - stored_before) + not_stored,
             self._least_change * whole,

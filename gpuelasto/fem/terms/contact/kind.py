@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from ....case import Problem
+from ....expressions.expression import variable
 from ...action import Action
 from ...constraints.constraint_map import ConstraintMap
 from ...hooks import BodyState, Review, Watch
@@ -13,6 +14,7 @@ from ...traits import Advice, Traits
 from ..term import force_columns, travel_columns
 from .clearance import PenetrationWatch, check_clear
 from .coarse_mesh import CoarseMeshWatch
+from .interference import is_being_fitted
 from .stiffening import Stiffening
 from .term import ContactPenalty
 from .zone import zone_columns
@@ -35,6 +37,11 @@ class Contact(ContactPenalty):
                 is_unsymmetric=bool(contact.friction),
                 actions=(Action(contact.key, motion, problem.span, is_motion=True),),
             )
+            if is_being_fitted(problem, contact):
+                growth = Action(
+                    f"{contact.key}.interference", [variable("t") - problem.span.start], problem.span, True
+                )
+                traits += Traits(actions=(growth,))
             if name := contact.name:
                 traits += Traits(
                     state_columns=(f"{name}_gap",),
@@ -59,5 +66,7 @@ class Contact(ContactPenalty):
         cls, terms: Sequence[Self], constraints: ConstraintMap, reached: BodyState
     ) -> Sequence[Review]:
         adjustable = [term for term in terms if not term.contact.stiffness]
-        is_driven = constraints.moves or any(term.contact.obstacle.moves for term in terms)
+        is_driven = constraints.moves or any(
+            term.contact.obstacle.moves or term.interference for term in terms
+        )
         return [Stiffening(adjustable, reached, is_driven)] if adjustable else []

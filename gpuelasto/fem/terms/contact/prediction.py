@@ -17,14 +17,18 @@ class ContactPrediction:
     def __init__(
         self,
         faces: FaceBlock | None,
+        code: dict[str, str],
         predicted: StepData,
         state: PointState,
         body: Array | None,
         settings: Array,
         in_step: Callable[[Inputs], dict[str, Argument]],
+        search: Callable[[Inputs], Plan],
         couple_friction: Callable[[bool], None] | None,
     ) -> None:
         self._faces = faces
+        self._code = code
+        self._search = search
         self._vectors = predicted.space.vectors
         self._predicted = predicted.values
         self._kept = predicted.space.zeros()
@@ -38,15 +42,21 @@ class ContactPrediction:
         if not self._faces:
             return []
         arguments = self._in_step(inputs)
-        return self._faces.assemble(
-            matrix, _FILE, "contact_tangent", {}, settings=self._settings, model=self._predicted, **arguments
+        return self._search(inputs) + self._faces.assemble(
+            matrix,
+            _FILE,
+            "contact_tangent",
+            self._code,
+            settings=self._settings,
+            model=self._predicted,
+            **arguments,
         )
 
     def restart(self, is_repeat: bool) -> Plan:
         if not self._faces:
             return []
         state = self._state.end if is_repeat else self._state.start
-        return [self._faces.bind(_FILE, "contact_restart", {}, state=state, model=self._predicted)]
+        return [self._faces.bind(_FILE, "contact_restart", self._code, state=state, model=self._predicted)]
 
     def update(self, inputs: Inputs) -> Plan:
         if not self._faces:
@@ -54,6 +64,7 @@ class ContactPrediction:
         launch = self._bind(
             "contact_linearise", inputs, body=self._body, da_dx=inputs.da_dx, last_model=self._kept, left=0.0
         )
+        inputs.prelude += self._search(inputs)
         return [launch]
 
     def keep(self) -> Plan:
@@ -62,7 +73,7 @@ class ContactPrediction:
     def stick(self) -> Plan:
         if not (self._faces and self._couple_friction):
             return []
-        return [self._faces.bind(_FILE, "contact_stick", {}, model=self._predicted)]
+        return [self._faces.bind(_FILE, "contact_stick", self._code, model=self._predicted)]
 
     def lag(self, is_lagging: bool) -> None:
         if self._couple_friction:
@@ -71,7 +82,8 @@ class ContactPrediction:
     def add_force(self, forces: NodalForces, is_stiff: bool) -> None:
         def integrate(out: Array) -> Plan:
             return [
-                self._bind("contact_model_force", forces.inputs, face_vectors=out, is_stiff=int(is_stiff))
+                *self._search(forces.inputs),
+                self._bind("contact_model_force", forces.inputs, face_vectors=out, is_stiff=int(is_stiff)),
             ]
 
         if self._faces:
@@ -81,5 +93,5 @@ class ContactPrediction:
         assert self._faces
         arguments |= self._in_step(inputs)
         return self._faces.bind(
-            _FILE, kernel, {}, settings=self._settings, model=self._predicted, **arguments
+            _FILE, kernel, self._code, settings=self._settings, model=self._predicted, **arguments
         )

@@ -2,30 +2,34 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from ....backend import Argument, Array, Footprint, Launch, Plan
+from ....backend import Argument, Array, Footprint, Launch, Plan, run_plan
 from ....case import Problem
+from ....case.obstacle import Obstacle, SearchedObstacle
 from ....case.problem import BoundContact
 from ....errors import SolveError
 from ....linalg.block_csr import BlockCsr
 from ....mesh.face_tables import points_per_face
 from ...blocks.faces import FaceBlock
 from ...integrals import Integrals
-from ...iterate import Inputs
+from ...iterate import AT_REST, Inputs, Iterate, IteratePlan
 from ...model import Model
 from ...nodal_forces import NodalForces
 from ...point_state import PointState, Step, StepData
 from ..term import Term, force_columns
+from .interference import Interference, is_being_fitted
 from .points import ContactPoints
 from .prediction import PREDICTED_ITEMS, ContactPrediction
+from .search import FOUND_ITEMS, SEARCH_ITEMS, ObstacleSearch
 from .zone import ContactZone
 
 _FILE = "fem/terms/contact.cu"
 _SPRING_ITEMS, STATE_ITEMS, _COURSE_ITEMS = 2, 4, 6  # as in that file
-_SETTINGS = 9
+_SETTINGS = 9  # before the two shrinks
 _YIELD_TOTALS = 12  # of its `contact_yield`
 _FRICTION_SHARE = 0.1  # of the stiffness, for the elastic slip
 
@@ -66,21 +70,38 @@ class ContactPenalty(Term):
 
         self.state = PointState(model, name, STATE_ITEMS * size, [numbers(STATE_ITEMS)])
         self._springs = StepData(model, f"springs.{name}", _SPRING_ITEMS * size, numbers(_SPRING_ITEMS))
-        self._course = StepData(model, f"course.{name}", _COURSE_ITEMS * size, numbers(_COURSE_ITEMS))
-        predicted = StepData(model, f"model.{name}", PREDICTED_ITEMS * size, numbers(PREDICTED_ITEMS))
+        is_searched = isinstance(contact.obstacle, SearchedObstacle)
+        self._code = {"IS_SEARCHED": str(int(is_searched))}
+        course_items = _COURSE_ITEMS + is_searched * SEARCH_ITEMS
+        predicted_items = PREDICTED_ITEMS + is_searched * FOUND_ITEMS
+        self._course = StepData(model, f"course.{name}", course_items * size, numbers(course_items))
+        predicted = StepData(model, f"model.{name}", predicted_items * size, numbers(predicted_items))
         self.states = [self.state]
-        self._settings = StepData(model, f"settings.{name}", _SETTINGS)
-        self.step_data = [self._settings, self._springs, self._course, predicted]
+        self._settings = backend.zeros(_SETTINGS + 2)
+        self.step_data = [_part_of(model, f"settings.{name}", self._settings[:_SETTINGS])]
+        self.step_data += [self._springs, self._course, predicted]
+        self.interference = None
+        if is_being_fitted(model.problem, contact):
+            self.interference = Interference(model, name, self._least_gap)
+            self.states.append(self.interference.overlap)
+            self.step_data.append(_part_of(model, f"shrinks.{name}", self._settings[_SETTINGS:]))
         self._kept_springs = self._springs.space.zeros()
         self._motion = backend.zeros(8)
         self._couple_friction(True)
         body = None
+        self._search = None
         if faces := self._faces:
             springs = np.column_stack([points.stiffness, np.zeros(len(points.stiffness))])
             first_springs, self._cell_sizes, body = (
                 faces.point_field(np.tile(by_face[mine[faces.rows], :, None], count)).values
                 for by_face in (springs, points.cell_sizes[:, None], points.body)
             )
+            if isinstance(contact.obstacle, SearchedObstacle):
+                arrays = self._settings, self._motion, self._course.values
+                self._search = ObstacleSearch(model, faces, contact.obstacle.search, self._code, *arrays)
+            self._search_start = self._search.at_start() if self._search else []
+            inputs = model.inputs()
+            self._search_state = IteratePlan(inputs, self._search_end(inputs))
             self._begin = self._bind(
                 "contact_begin",
                 motion=self._motion,
@@ -92,6 +113,7 @@ class ContactPenalty(Term):
             self._stiffen = self._bind(
                 "contact_stiffen",
                 motion=self._motion,
+                course=self._course.values,
                 reference=model.positions,
                 displacement=None,
                 rise=1.0,
@@ -101,14 +123,18 @@ class ContactPenalty(Term):
             )
             backend.write(self._springs.values, backend.download(first_springs))
             self.keep_springs()
-        self._zone = ContactZone(model, contact, points, self._faces, mine) if self._reports_zone else None
+        self._zone = (
+            ContactZone(model, contact, points, self._faces, mine, self._code) if self._reports_zone else None
+        )
         self.prediction: ContactPrediction = ContactPrediction(
             self._faces,
+            self._code,
             predicted,
             self.state,
             body,
-            self._settings.values,
+            self._settings,
             self._in_step,
+            self._search_iterate,
             self._couple_friction if contact.friction else None,
         )
 
@@ -123,6 +149,10 @@ class ContactPenalty(Term):
             need += FaceBlock.footprint(mesh, each.faces, mesh.velocity.degree + 1)
             points = len(each.faces) * points_per_face(mesh, mesh.velocity.degree + 1)
             need += Footprint(device=8 * 61 * points)
+            if isinstance(each.obstacle, SearchedObstacle):
+                search = each.obstacle.search
+                need += Footprint(device=search.numbers.nbytes + search.links.nbytes)
+                need += Footprint(device=8 * (2 * SEARCH_ITEMS + 3 * FOUND_ITEMS) * points)
             if each.name:
                 need += ContactZone.footprint(mesh, points)
         return need
@@ -144,8 +174,11 @@ class ContactPenalty(Term):
         earlier = self.contact
         self.contact = self.model.problem.like(earlier)
         self._couple_friction(True)
-        return self.contact.stiffness == earlier.stiffness and bool(self.contact.friction) == bool(
-            earlier.friction
+        now = self.contact
+        return (
+            now.stiffness == earlier.stiffness
+            and bool(now.friction) == bool(earlier.friction)
+            and _have_one_search(now.obstacle, earlier.obstacle)
         )
 
     def stiffen(self, factor: float, time: float, displacement: Array) -> None:
@@ -154,7 +187,15 @@ class ContactPenalty(Term):
         self._raised_at = time
         if self._faces:
             self.model.backend.write(self._motion, [*self.contact.obstacle.centre_at(time), 0, 0, 0, 0, 1])
+            if self._search:
+                self._search_state(_at_rest(time, displacement))
             self._stiffen(rise=factor / self._kept_factor, displacement=displacement)
+
+    def way(self, start: float, end: float) -> float:
+        """How far the obstacle's surface is driven between two times."""
+        obstacle = self.contact.obstacle
+        grown = self.interference.growth * (end - start) if self.interference else 0.0
+        return float(np.linalg.norm(obstacle.centre_at(end) - obstacle.centre_at(start))) + grown
 
     def keep_springs(self) -> None:
         self._kept_factor = self.factor
@@ -177,17 +218,22 @@ class ContactPenalty(Term):
         first, last = (self.contact.obstacle.centre_at(time) for time in (step.time, step.end))
         if not np.isfinite(last).all():
             raise SolveError(f"{self.contact.key}.displacement is NaN or infinite at t = {step.end:g}.")
+        if self.interference:
+            self.model.backend.write(self._settings[_SETTINGS:], self.interference.shrinks(step))
         if self._faces:
             softer = self._kept_factor / self.factor if step.time == self._raised_at else 1.0
             rate = 1 / (step.length or np.inf)
             self.model.backend.write(self._motion, [*first, *(last - first), rate, softer])
             self._begin(displacement=step.start["displacement"], base=step.base_displacement)
+            run_plan(self._search_start)
 
     def add_nodal_force(self, forces: NodalForces) -> None:
         if faces := self._faces:
             arguments = self._in_step(forces.inputs)
+            search = self._search_iterate(forces.inputs)
             forces.add(
-                faces.targets, lambda out: [self._bind("contact_force", face_vectors=out, **arguments)]
+                faces.targets,
+                lambda out: [*search, self._bind("contact_force", face_vectors=out, **arguments)],
             )
 
     @property
@@ -199,6 +245,7 @@ class ContactPenalty(Term):
 
     def advance_states(self, integrals: Integrals) -> None:
         if self._faces:
+            integrals.on_faces += self._search_iterate(integrals.inputs)
             integrals.on_faces.append(
                 self._bind("contact_advance", end=self.state.end, **self._in_step(integrals.inputs))
             )
@@ -209,7 +256,7 @@ class ContactPenalty(Term):
     def measure_row(self, integrals: Integrals) -> None:
         self._measure_end(integrals, None, [f"{self.contact.key} gap", f"{self.contact.key} gap in cells"])
         if self._zone:
-            self._zone.measure(integrals, self._settings.values, self._motion, self.state.end)
+            self._zone.measure(integrals, self._settings, self._motion, self.state.end, self._course.values)
 
     def row(self, integrals: Mapping[str, float]) -> dict[str, float]:
         key, name = self.contact.key, self.contact.name
@@ -225,6 +272,7 @@ class ContactPenalty(Term):
                 "is_static": self._is_static,
             }
             totals = integrals.table(faces.count, names)
+            integrals.on_faces += self._search_iterate(integrals.inputs)
             integrals.on_faces.append(
                 self._bind("contact_step", batches=faces.count, totals=totals, **arguments)
             )
@@ -234,6 +282,7 @@ class ContactPenalty(Term):
         if faces := self._faces:
             totals = integrals.table(faces.count, self._yield_totals())
             arguments = self._at_end(integrals.inputs)
+            integrals.on_faces += self._search_end(integrals.inputs)
             integrals.on_faces.append(
                 self._bind("contact_yield", batches=faces.count, totals=totals, **arguments)
             )
@@ -244,10 +293,28 @@ class ContactPenalty(Term):
 
     def _couple_friction(self, is_coupled: bool) -> None:
         """Whether predicted friction follows the pressure within a correction, as in the true tangent."""
-        obstacle, friction = self.contact.obstacle, self.contact.friction
-        shape = [obstacle.radius, obstacle.side, *obstacle.axis]
+        friction = self.contact.friction
         laws = [friction, self.model.problem.scheme.alpha_f, _FRICTION_SHARE, friction * is_coupled]
-        self.model.backend.write(self._settings.values, [*shape, *laws])
+        self.model.backend.write(self._settings[:_SETTINGS], [*self.contact.obstacle.settings, *laws])
+
+    def _least_gap(self, step: Step) -> float:
+        """Of the obstacle at its full size, at the step's start."""
+        write = self.model.backend.write
+        write(self._settings[_SETTINGS:], [0, 0])
+        write(self._motion, [*self.contact.obstacle.centre_at(step.time), 0, 0, 0, 0, 1])
+        return self._gap_integrals(_at_rest(step.time, step.start["displacement"]))["gap"]
+
+    @cached_property
+    def _gap_integrals(self) -> Integrals:
+        integrals = Integrals(self.model)
+        self._measure_end(integrals, None, ["gap", None])
+        return integrals
+
+    def _search_iterate(self, inputs: Inputs) -> Plan:
+        return self._search.at_iterate(inputs) if self._search else []
+
+    def _search_end(self, inputs: Inputs) -> Plan:
+        return self._search.at_end(inputs.base_displacement) if self._search else []
 
     def _measure_end(self, integrals: Integrals, energy: str | None, gaps: Sequence[str | None]) -> None:
         if faces := self._faces:
@@ -258,7 +325,7 @@ class ContactPenalty(Term):
                 totals=integrals.table(faces.count, [energy], gaps),
                 **self._at_end(integrals.inputs),
             )
-            integrals.on_faces.append(launch)
+            integrals.on_faces += [*self._search_end(integrals.inputs), launch]
 
     def _yield_totals(self) -> list[str]:
         return [f"{self.contact.key} yield {k}" for k in range(_YIELD_TOTALS)]
@@ -268,6 +335,7 @@ class ContactPenalty(Term):
             "motion": self._motion,
             "springs": self._springs.values,
             "state": self.state.end,
+            "course": self._course.values,
             "reference": self.model.positions,
             "displacement": inputs.base_displacement,
         }
@@ -283,4 +351,21 @@ class ContactPenalty(Term):
 
     def _bind(self, kernel: str, **arguments: Argument) -> Launch:
         assert self._faces
-        return self._faces.bind(_FILE, kernel, {}, settings=self._settings.values, **arguments)
+        return self._faces.bind(_FILE, kernel, self._code, settings=self._settings, **arguments)
+
+
+def _have_one_search(first: Obstacle, second: Obstacle) -> bool:
+    if isinstance(first, SearchedObstacle) and isinstance(second, SearchedObstacle):
+        return all(map(np.array_equal, first.search, second.search))
+    return True
+
+
+def _at_rest(time: float, displacement: Array) -> Iterate:
+    """For kernels that read only the displacement."""
+    return Iterate(AT_REST, time, displacement, None, displacement)
+
+
+def _part_of(model: Model, name: str, values: Array) -> StepData:
+    data = StepData(model, name, values.size)
+    data.values = values
+    return data

@@ -34,11 +34,13 @@ class ContactZone:
         points: ContactPoints,
         faces: FaceBlock | None,
         mine: np.ndarray,
+        code: dict[str, str],
     ) -> None:
         """This rank's `faces`, if it has any, are the contact's faces `mine`."""
         assert contact.name
         self._model = model
         self._faces = faces
+        self._code = code
         self._area, self._peak = zone_columns(contact.name)
         if not faces:
             return
@@ -56,7 +58,9 @@ class ContactZone:
     def footprint(mesh: Mesh, points: int) -> Footprint:
         return Footprint(device=8 * 10 * points) + Footprint.of_vectors(2, mesh.unknowns)
 
-    def measure(self, integrals: Integrals, settings: Array, motion: Array, state: Array) -> None:
+    def measure(
+        self, integrals: Integrals, settings: Array, motion: Array, state: Array, course: Array
+    ) -> None:
         """Every rank must call it. The arrays are those of contact.cu, at the step's end."""
         model = self._model
         faces = self._faces
@@ -67,6 +71,7 @@ class ContactZone:
                 "settings": settings,
                 "motion": motion,
                 "state": state,
+                "course": course,
                 "reference": model.positions,
                 "displacement": integrals.inputs.base_displacement,
                 "point_areas": self._point_areas,
@@ -89,4 +94,6 @@ class ContactZone:
 
     def _bind(self, kernel: str, **arguments: Argument) -> Launch:
         assert self._faces
-        return self._faces.bind(_FILE, kernel, {}, is_nodal=int(self._model.mesh.is_nodal), **arguments)
+        return self._faces.bind(
+            _FILE, kernel, self._code, is_nodal=int(self._model.mesh.is_nodal), **arguments
+        )
