@@ -23,6 +23,7 @@ from .observers import Peak, Probe
 from .obstacles import Contact
 from .preparing import prepare
 from .problem import Problem
+from .rigid import Rigid
 from .settings import Output, Scheme, Solver, Time
 from .shapes import Geometry, MeshOptions
 from .stages import Stage
@@ -54,6 +55,7 @@ __all__ = [
     "Probe",
     "Problem",
     "Prony",
+    "Rigid",
     "Scheme",
     "Solver",
     "Stage",

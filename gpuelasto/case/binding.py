@@ -20,6 +20,7 @@ from ..schema.parameters import to_expression
 from ..schema.table import Table, plain
 from ..schema.values import Formula
 from .areas import area_of
+from .bonding import in_section, load_key, with_guides
 from .case import Case
 from .cavities import Enclosure, cuts_a_corner, enclose
 from .coarse_faces import foreseen_warning
@@ -34,12 +35,14 @@ from .problem import (
     BoundConstraint,
     BoundContact,
     BoundMaterial,
+    BoundRigid,
     BoundSupport,
     Cavity,
     LocatedProbe,
     Problem,
     SurfaceLoad,
 )
+from .rigid import MOTIONS, Rigid
 from .sampling import check_finite, check_non_negative, points_on, times_of
 from .span import Span
 from .surfaces import require_outside, select_faces, selecting
@@ -113,7 +116,7 @@ class _Binder:
     def problem(self) -> Problem:
         case = self.case
         loads = [part for key, load in case._entries(Load) for part in self.load(key, load)]
-        return Problem(
+        problem = Problem(
             case=case,
             stage=case._plans[0],
             mesh=self.mesh,
@@ -121,6 +124,7 @@ class _Binder:
             region_material=self.once("region_material", self.region_material),
             materials=tuple(starmap(self.material, case._entries(Material))),  # type: ignore[type-abstract]
             constraints=tuple(starmap(self.constraint, case._entries(Constraint))),
+            rigid_parts=tuple(starmap(self.rigid, case._entries(Rigid))),
             supports=tuple(starmap(self.support, case._entries(Support))),
             contacts=tuple(starmap(self.contact, case._entries(Contact))),
             surface_loads=tuple(load for load in loads if isinstance(load, SurfaceLoad)),
@@ -132,6 +136,7 @@ class _Binder:
             peak_regions=tuple(starmap(self.regions, case._entries(Peak))),
             findings=self._findings,
         )
+        return with_guides(problem, self.warnings)
 
     def once(self, name: str, find: Callable[[], Found], given: object = None) -> Found:
         """What `find` gives. A later binding takes it over, unless what it was `given` has changed."""
@@ -244,6 +249,36 @@ class _Binder:
             key, stages, constraint.name, faces, components, normal, point, constraint.hold
         )
 
+    def rigid(self, key: str, part: Rigid) -> BoundRigid:
+        mesh = self.mesh
+        faces = self.faces(key, part) if part._is_bonded else mesh.boundary[:0]
+        nodes = np.unique(mesh.face_nodes(mesh.velocity, faces)) if len(faces) else np.zeros(0, int)
+        at = np.array(part.at, float)
+        self._symmetry.check_point(f"{key}.at", "the reference point", part.at)
+        if mesh.section and mesh.section.is_axisymmetric and at[0] != 0:
+            reason = f"is off the axis, at X = {at[0]:g}. An axisymmetric part has its point at [0, Y]."
+            raise self.case.error(f"{key}.at", reason)
+        times = self.times(part)
+
+        def in_time(name: str, value: Formula) -> Expression:
+            return self.formula(f"{key}.{name}", value, at[None], times)
+
+        values = (*(part.force or (0, 0, 0)), *(part.moment or (0, 0, 0)))
+        loads = tuple(in_time(load_key(k), value) for k, value in enumerate(values))
+        given = [None if (value := getattr(part, name)) is None else in_time(name, value) for name in MOTIONS]
+        for k, (motion, load) in enumerate(zip(given, loads, strict=True)):
+            if motion and not load.is_zero:
+                reason = (
+                    f"has no effect, as {MOTIONS[k]} is prescribed. Make it 0, or leave {MOTIONS[k]} out."
+                )
+                raise self.case.error(f"{key}.{load_key(k)}", reason)
+        motions = in_section(self.case, mesh, key, given, loads)
+        self.warn_of_kinks(key, part, motions, at[None])
+        stages = self.stages(part)
+        return BoundRigid(
+            key, stages, part.name, at, faces, nodes, part.mass, part._inertia_matrix, motions, loads
+        )
+
     def support(self, key: str, support: Support) -> BoundSupport:
         faces = self.faces(key, support)
         # Every face, as a spring that pushes the wrong way would not make the run fail.
@@ -280,7 +315,7 @@ class _Binder:
             force = self.vector(f"{key}.body_force", load.body_force, self.points_in(regions), times)
             if warning := self._symmetry.body_force_warning(f"{key}.body_force", force, times):
                 self.warnings.append(warning)
-            yield BodyForce(key, stages, regions, force)
+            yield BodyForce(key, stages, regions, force, getattr(load, self.mesh.regions_word) is None)
             return
         faces = self.faces(key, load)
         points = self.points_on(key, faces)

@@ -21,6 +21,7 @@ from .definitions import resolve
 from .observers import SCALARS, Peak, Probe
 from .obstacles import Contact
 from .overrides import assign
+from .rigid import MOTIONS, Rigid
 from .settings import (
     AUTO,
     CONTACT_FIELDS,
@@ -57,6 +58,7 @@ class Case(Table):
     material: Annotated[tuple[SerializeAsAny[Material], ...], _entries(read_material, least=1)]
     initial: Initial = Field(default_factory=Initial)
     constraint: Annotated[tuple[Constraint, ...], _entries(table_reader(Constraint))] = ()
+    rigid: Annotated[tuple[Rigid, ...], _entries(table_reader(Rigid))] = ()
     support: Annotated[tuple[Support, ...], _entries(table_reader(Support))] = ()
     contact: Annotated[tuple[Contact, ...], _entries(table_reader(Contact))] = ()
     load: Annotated[tuple[Load, ...], _entries(table_reader(Load))] = ()
@@ -193,6 +195,8 @@ class Case(Table):
         """A probe's or a peak's may be spelled like another's, though their names differ."""
         owners = dict.fromkeys(("J_min", "J_max"), "every history")
         owners |= {canonical(f"{load.name}_pressure"): key for key, load in self._entries(Load) if load.name}
+        for key, part in self._entries(Rigid):
+            owners |= {canonical(f"{part.name}_{motion}"): key for motion in MOTIONS}
         observers: list[tuple[str, Probe | Peak]] = [*self._entries(Probe), *self._entries(Peak)]
         for key, observer in observers:
             for column in observer._column_names:

@@ -65,6 +65,31 @@ class BoundConstraint(Condition):
 
 
 @dataclass(frozen=True, eq=False)
+class BoundRigid(Condition):
+    """Its six motions are the translations along X, Y and Z, and then the turns about them."""
+
+    name: str
+    at: np.ndarray
+    faces: Faces  # that are bonded to it, if any
+    nodes: np.ndarray  # theirs
+    mass: float
+    inertia: np.ndarray  # (3, 3), about `at`
+    motions: tuple[Expression | None, ...]  # None where it is free
+    loads: tuple[Expression, ...]
+    # (stage, motion) for the free motions that are held by a constraint which meets its surface
+    guided: frozenset[tuple[int, int]] = frozenset()
+
+    def held_in(self, stage: int) -> np.ndarray:
+        """By motion. In a stage in which it does not act it stands still."""
+        is_held = [motion is not None or (stage, k) in self.guided for k, motion in enumerate(self.motions)]
+        return np.array(is_held) | (stage not in self.stages)
+
+    def eased(self, earlier: Self, ease: Ease) -> Self:
+        pairs = zip(self.motions, earlier.motions, strict=True)
+        return replace(self, motions=tuple(now and before and ease(now, before) for now, before in pairs))
+
+
+@dataclass(frozen=True, eq=False)
 class BoundSupport(Condition):
     """`stiffness` and `damping` are per reference area, and depend on X, Y and Z only."""
 
@@ -122,6 +147,7 @@ class Cavity(Condition):
 class BodyForce(Condition):
     regions: tuple[int, ...]
     force: tuple[Expression, ...]
+    is_everywhere: bool  # It names no regions, and so also acts on rigid parts.
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +171,7 @@ class Problem:
     region_material: np.ndarray
     materials: tuple[BoundMaterial, ...]
     constraints: tuple[BoundConstraint, ...]
+    rigid_parts: tuple[BoundRigid, ...]
     supports: tuple[BoundSupport, ...]
     contacts: tuple[BoundContact, ...]
     surface_loads: tuple[SurfaceLoad, ...]
@@ -198,6 +225,15 @@ class Problem:
                     by_name[name] = each
             changes[field_name] = tuple(by_name.values())
         return replace(self, **changes)
+
+    @property
+    def part_names(self) -> list[str]:
+        """Of the rigid parts of all stages. A part's number is its place here."""
+        return list(dict.fromkeys(part.name for part in self.whole.rigid_parts))
+
+    def part_named(self, name: str) -> BoundRigid:
+        """The entry that acts in this stage, or else the first."""
+        return next(part for part in (*self.rigid_parts, *self.whole.rigid_parts) if part.name == name)
 
     def like(self, other: Kind) -> Kind:
         """Its own version of a condition that was bound with other parameters."""

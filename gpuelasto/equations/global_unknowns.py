@@ -45,6 +45,7 @@ class GlobalUnknowns:
         self._measure = self._plan_measure()
         self._balance = self._plan_balance()
         self._keep = self._plan_keep()
+        self._carry = [step for k in range(ends[-1]) for step in self._projector.carried(self._responses[k])]
         self._invert_responses = self._H.invert_products(self._response_inverse, self._owned, self._responses)
         products = self._G.new_products()
         self._remove_G = self._kept_G.products(products, self._weights, self._force)
@@ -100,6 +101,7 @@ class GlobalUnknowns:
         return [
             *self._kept_G.products(asked, self._weights, rhs),
             *preconditioner,
+            *self._projector.carried(x),
             *self._H.products(found, self._owned, x),
             *self._responses.add_to(x, self._response_inverse, asked, found),
         ]
@@ -112,11 +114,11 @@ class GlobalUnknowns:
         for k in range(self._G.count):
             precondition(self._responses[k], self._kept_G[k])
             vectors.multiply(self._responses[k], self._projector.is_free, self._responses[k])()
-        run_plan(self._invert_responses)
+        run_plan(self._carry + self._invert_responses)
 
     def keeping_equations(self, force: Array) -> Array:
         """A right-hand side with that force, which asks for H x = 0. The next call writes over it."""
-        run_plan([*self._projector.free_part(self._force, force), *self._remove_G])
+        run_plan([*self._projector.free_force(self._force, force), *self._remove_G])
         return self._force
 
     def _errors_of(self, own: range, iterate: Iterate, du_dx: float) -> np.ndarray:
@@ -136,7 +138,7 @@ class GlobalUnknowns:
             plan.append(model.vectors.take(self._errors[2 * own.start : 2 * own.stop], errors, twice))
             for k, column in enumerate(own):
                 plan += term.unit_force(self._G[column], k, inputs)
-                plan += self._projector.free_part(self._free_G[column], self._G[column])
+                plan += self._projector.free_force(self._free_G[column], self._G[column])
         return IteratePlan(inputs, plan)
 
     def _plan_balance(self) -> Plan:
@@ -154,7 +156,7 @@ class GlobalUnknowns:
         unbalanced = self._model.layout.zeros()
         return [
             *free.invert_products(inverse, self._weights, free),
-            *self._projector.free_part(unbalanced, self._force),
+            *self._projector.free_force(unbalanced, self._force),
             *free.products(products, self._weights, unbalanced),
             free.small_product(unknowns, inverse, products, None),
             *hand_out,

@@ -10,7 +10,10 @@ from .timing import Phases
 
 
 class Residual:
-    """Of the iterate last evaluated. `whole` includes the reactions, and `unbalanced` does not."""
+    """Of the iterate last evaluated. `whole` includes the reactions, and `unbalanced` does not.
+
+    In both, the forces on bonded nodes have been moved onto their rigid parts.
+    """
 
     def __init__(self, system: System, phases: Phases) -> None:
         self.system = system
@@ -23,6 +26,9 @@ class Residual:
         self.global_unknowns = GlobalUnknowns.of(system, self.norms)
         self.whole, self.unbalanced = self.model.layout.zeros(), self.model.layout.zeros()
         self._drop_reactions = projector.free_part(self.unbalanced, self.whole)
+        parts = system.parts
+        self._gather = parts.gathered_residual(self.whole) if parts else []
+        self._gather_added = parts.gathered(self.whole) if parts else []
         self.size_of_terms: Later[float]  # as `Norms` has it. It comes to the host with the residual's norm.
 
     @staticmethod
@@ -37,17 +43,19 @@ class Residual:
                 self.sealed.remove_mean_pressure(iterate.unknown)
             if self.global_unknowns:
                 self.global_unknowns.clear()
-            self.system.residual(self.whole, iterate)
+            self.system.residual(self.whole, iterate, places_bonds=True)
             if offset is not None:
                 self.model.vectors.combine(self.whole, 1.0, self.whole, 1.0, offset)()
             if self.global_unknowns:
                 self.global_unknowns.balance(self.whole, iterate)
+            run_plan(self._gather)
             self.size_of_terms = self.norms.request_size_of_terms(iterate)
             return self.add(None)
 
     def add(self, force: Array | None) -> float:
         if force is not None:
             self.model.vectors.combine(self.whole, 1.0, self.whole, 1.0, force)()
+            run_plan(self._gather_added)
         if self.sealed:
             self.sealed.remove_volume_change(self.whole)
         run_plan(self._drop_reactions)

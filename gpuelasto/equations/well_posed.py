@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..fem.constraint_points import points_of
 from ..fem.constraints.constraint_map import ConstraintMap
 from ..fem.constraints.openings import Openings
+from ..fem.parts.checks import add_prescribed_displacement
 from ..fem.rigid_motion import movable_centre
 from ..fem.section_checks import check_section
 from ..fem.surface import Surface
@@ -85,7 +86,7 @@ def _of_part(problem: Problem, openings: Openings, part: int) -> str:
 
 
 def _checked_times(problem: Problem, constraints: ConstraintMap) -> list[float]:
-    return _spread_times(problem, _TIMES_CHECKED if constraints.moves else 1)
+    return _spread_times(problem, _TIMES_CHECKED if constraints.moves or problem.rigid_parts else 1)
 
 
 def _spread_times(problem: Problem, count: int) -> list[float]:
@@ -169,7 +170,7 @@ def check_continues(problem: Problem, constraints: ConstraintMap, displacement: 
 
 def _check_volume(problem: Problem, constraints: ConstraintMap, openings: Openings, part: int) -> None:
     mesh = problem.mesh
-    if not constraints.moves and not constraints.values(problem.span.start).any():
+    if not (constraints.moves or problem.rigid_parts or constraints.values(problem.span.start).any()):
         return
     # The two sides of an interface within the part cancel.
     walls = openings.walls[openings.element_part[openings.walls.element] == part]
@@ -190,6 +191,7 @@ def _check_volume(problem: Problem, constraints: ConstraintMap, openings: Openin
     for time in _checked_times(problem, constraints):
         displacement = np.zeros(mesh.positions.shape)
         displacement.flat[constraints.unknowns] = constraints.values(time)
+        add_prescribed_displacement(problem, displacement, time)
         moved = displacement[surface.nodes]
         if not constraints.is_free[surface.nodes].any():
             moved -= movable_centre(mesh.section, moved)  # a translation must not widen the allowance below

@@ -19,6 +19,15 @@ from .directions import directions_footprint, directions_of
 from .iterate import Inputs
 from .scales import Scales
 
+# What `part_poses` has for each rigid part, from these places on. Matrices are by rows.
+#    0  the centre, and  3  the rotation, as the step starts
+#   12  the centre, and 15  the rotation, as it ends at the iterate last evaluated
+#   24  the step's translation, and 27 its Cayley vector
+#   30  the matrix of the small turn at the end that a change of the part's spin makes
+#   39  what a change of its unknowns adds to the translation and the Cayley vector, as a factor
+#   40  the centre at the time of the step's equations, which moments are about
+POSE_ITEMS = 48
+
 _KERNEL_SCHEMES = {
     "energy-momentum": "ENERGY_MOMENTUM",
     "energy-momentum-volume": "ENERGY_MOMENTUM_VOLUME",
@@ -39,7 +48,9 @@ class Model:
         self.vectors = Vectors(backend)
         self.subdomain = Subdomain(self.mesh, ranks)
         velocity, pressure = self.subdomain.velocity, self.subdomain.pressure
-        self.layout = SaddleLayout(self.vectors, ranks, velocity.numbering, pressure.numbering)
+        parts = len(problem.part_names)
+        self.layout = SaddleLayout(self.vectors, ranks, velocity.numbering, pressure.numbering, parts)
+        self.part_poses = self.vectors.zeros(POSE_ITEMS * parts)
         self.positions = self.vectors.upload(self.mesh.positions[velocity.nodes])
         self.scales = Scales(problem)
         self.materials = [
@@ -71,8 +82,10 @@ class Model:
         earlier = self.problem
         self.problem = problem
         still_serve = True
-        if problem.case.material != earlier.case.material or problem.stage != earlier.stage:
+        has_new_materials = problem.case.material != earlier.case.material or problem.stage != earlier.stage
+        if has_new_materials or problem.rigid_parts:
             self.scales.take_constants(problem)
+        if has_new_materials:
             for own, material, penalty in zip(
                 self.materials, problem.case.material, self.scales.penalties, strict=True
             ):

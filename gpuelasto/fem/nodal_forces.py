@@ -12,7 +12,8 @@ from .model import Model
 
 class NodalForces:
     def __init__(self, model: Model, inputs: Inputs) -> None:
-        self._space, self.inputs = model.layout.velocity, inputs
+        self._layout = model.layout
+        self.inputs = inputs
         self._parts: list[tuple[np.ndarray, Callable[[Array], Plan]]] = []
 
     def add(self, targets: np.ndarray, integrate: Callable[[Array], Plan]) -> None:
@@ -20,7 +21,8 @@ class NodalForces:
         self._parts.append((targets, integrate))
 
     def plan(self, out: Array) -> Plan:
-        """Their sum, in the velocity part of `out`. Every rank must run it."""
-        vectors = ElementVectors(self._space, [targets for targets, _ in self._parts])
+        """Their sum, in the motion of `out`, which may also hold just the nodes. Every rank must run it."""
+        space = self._layout.motion if out.size >= self._layout.pressure_start else self._layout.velocity
+        vectors = ElementVectors(space, [targets for targets, _ in self._parts])
         plans = (integrate(part) for (_, integrate), part in zip(self._parts, vectors.parts, strict=True))
         return [step for plan in plans for step in plan] + vectors.assemble(out)

@@ -2,20 +2,8 @@
 
 import numpy as np
 
+from ..mesh.rigid_motions import ALL_MOTIONS, IN_PLANE, rigid_motions_of
 from ..mesh.section import Section
-
-# Six motions: the translations along X, Y and Z, and then the turns about them.
-ALL_MOTIONS = [0, 1, 2, 3, 4, 5]
-_IN_PLANE = [0, 1, 5]
-
-
-def rigid_motions_of(section: Section | None) -> list[int]:
-    """Which of the six the kind of body allows. A ring's turn is about its own axis."""
-    if section is None:
-        return ALL_MOTIONS
-    if section.is_axisymmetric:
-        return [1, 4] if section.has_twist else [1]
-    return [0, 1, 2, 5] if section.has_twist else _IN_PLANE
 
 
 def movable_centre(section: Section | None, points: np.ndarray) -> np.ndarray:
@@ -42,7 +30,7 @@ def soft_motions(
     A ring's are the rigid motions of its section, each point taking them in its own meridian plane.
     With twist a section has all six. Two of them shear it, but they fill up the solvers' blocks of three.
     """
-    chosen = _IN_PLANE if section and not section.has_twist else ALL_MOTIONS
+    chosen = IN_PLANE if section and not section.has_twist else ALL_MOTIONS
     if not (section and section.is_axisymmetric):
         return six_motions((positions - centre) / size)[chosen]
     motions = six_motions((in_meridian_plane(positions) - in_meridian_plane(centre)) / size)[chosen]

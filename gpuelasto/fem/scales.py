@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..case import Problem
+from ..case.problem import BoundRigid
 from ..materials.volume_penalty import VolumePenalty
 from .iterate import Factors
 
@@ -32,6 +33,7 @@ class Scales:
         """Those of another stage, or of other parameters."""
         scheme = problem.scheme
         materials = problem.case.material
+        self._parts = [problem.part_named(name) for name in problem.part_names]
         self._grad_div = scheme.grad_div
         self.density = np.array([material.density for material in materials])
         self.shear_modulus = np.array([material.mean_shear_modulus for material in materials])
@@ -86,6 +88,31 @@ class Scales:
 
     def diagonal(self, factors: Factors) -> np.ndarray:
         """For all the unknowns, in the global numbering."""
+        of_body = self.body_diagonal(factors)
+        return np.concatenate(
+            [of_body, *(self._part_diagonal(part, of_body, factors) for part in self._parts)]
+        )
+
+    def faint_part_masses(self) -> np.ndarray:
+        """(part, 6): what an iterate's `damping` multiplies. Each part counts like the whole body."""
+        mass = self.shear_modulus[self.element_material] @ self.volume
+        return np.tile(mass * np.repeat([1, self._mesh.size**2 / 12], 3), (len(self._parts), 1))
+
+    def _part_diagonal(self, part: BoundRigid, of_body: np.ndarray, factors: Factors) -> np.ndarray:
+        """That of its bonded nodes, or else of the one node that it may touch, and its own mass."""
+        positions = self._mesh.positions
+        if len(part.nodes):
+            of_nodes = of_body[3 * part.nodes]
+            squares = ((positions[part.nodes] - part.at) ** 2).sum(axis=1)
+        else:
+            of_nodes = of_body[: positions.size].max(keepdims=True)
+            squares = np.array([self._mesh.size**2])
+        moving = of_nodes.sum() + factors.da_dx * part.mass
+        turning = of_nodes @ squares + factors.da_dx * part.inertia.diagonal()
+        return np.append(np.full(3, moving), turning)
+
+    def body_diagonal(self, factors: Factors) -> np.ndarray:
+        """For the velocities and the pressures."""
         mesh = self._mesh
         velocity = mesh.sum_at_nodes(mesh.velocity, self.velocity_diagonal(factors))
         pressure = mesh.sum_at_nodes(mesh.pressure, self.schur_diagonal(factors))

@@ -26,8 +26,9 @@ class StressMetric:
         inputs = model.inputs()
         self._vectors = model.vectors
         self._moved, self._weighed = layout.zeros(), layout.zeros()
-        self._is_free_velocity = model.vectors.upload(projector.free_on_host * layout.joined(1.0, 0.0))
-        plan = projector.confine(self._moved)
+        self._is_free_velocity = model.vectors.upload(projector.free_on_host * layout.joined(1.0, 0.0, 1.0))
+        parts = projector.parts
+        plan = projector.confine(self._moved) + (parts.carried_rigidly(self._moved) if parts else [])
         for block in model.blocks:
             sweep = Sweep(block)
             integrand = sweep.integrand(block.velocity)
@@ -45,6 +46,7 @@ class StressMetric:
             sweep.stages.append(block.velocity.integrate(of_momentum, integrand, slopes=True))
             plan += [*sweep.plan(), model.vectors.combine(of_mass, 0.0, of_mass)]
         plan += model.element_vectors.assemble(self._weighed) + projector.confine(self._weighed)
+        plan += parts.gathered(self._weighed) if parts else []
         self._launches = [launch for launch in launches_of(plan) if "of_strain" in launch.arguments]
         self._plan = IteratePlan(inputs, plan)
 

@@ -16,6 +16,8 @@ from .integrals import Integrals
 from .iterate import AT_REST, Inputs, Iterate, IteratePlan
 from .model import Model
 from .nodal_forces import NodalForces
+from .parts.checks import check_parts
+from .parts.parts import Parts
 from .point_state import Shown, Step
 from .resultants import cancels_round_ring
 from .terms import KINDS, Term, terms_of, traits_of
@@ -41,7 +43,12 @@ class System:
         self._first_constants = np.stack([model.scales.shear_modulus, model.scales.density])
         self.columns = [column for term in self.terms for column in term.columns]
         self.states = [state for term in self.terms for state in term.states]
+        self.parts = Parts(model) if layout.part_count else None
+        if self.parts:
+            self.columns += self.parts.columns
+            self.states += self.parts.states
         self.step_data = [*self.states, *(data for term in self.terms for data in term.step_data)]
+        self.step_data += [self.parts.poses] if self.parts else []
         loads = [term for term in self.terms if term.is_load]
         self.has_loads, self.loads_follow = bool(loads), any(load.follows for load in loads)
 
@@ -61,7 +68,7 @@ class System:
             term.measure_row(self._of_row)
             term.measure_state(self._of_state)
             term.measure_step(self._of_step)
-        self.projector = Projector(model, self.constraints)
+        self.projector = Projector(model, self.constraints, self.parts)
 
     @staticmethod
     def footprint(problem: Problem) -> Footprint:
@@ -73,6 +80,7 @@ class System:
     def check(problem: Problem, openings: Openings) -> None:
         for kind in KINDS:
             kind.check(problem, openings)
+        check_parts(problem)
 
     @staticmethod
     def check_start(problem: Problem, displacement: np.ndarray | None = None) -> None:
@@ -91,6 +99,7 @@ class System:
             np.stack([self.model.scales.shear_modulus, self.model.scales.density]) / self._first_constants
         )
         is_alike = np.abs(np.log10(ratios)).max() <= _MOST_DECADES and self.traits.flags == earlier.flags
+        is_alike &= not self.parts or self.parts.take_parameters()
         return bool(is_alike) and all(term.take_parameters() for term in self.terms)
 
     def new_watches(self) -> list[Watch]:
@@ -105,19 +114,35 @@ class System:
         for state in self.states:
             for array in (state.start,) if step.length else (state.start, state.end):
                 self.model.vectors.copy(array, step.start[state.name])()
+        if self.parts:
+            self.parts.begin_step(step)
         for term in self.terms:
             term.begin_step(step)
 
-    def finish_step(self, solution: Iterate, end: Mapping[str, Array]) -> None:
-        """Writes the point states into the arrays `end`."""
+    def finish_step(self, solution: Iterate, end: Mapping[str, Array], increment: Array) -> None:
+        """Writes the point states into the arrays `end`, and completes those and the step's `increment`."""
+        if self.parts:
+            self.parts.finish_step(solution, end, increment)
         if self.states:
             self._advance(solution)
         for state in self.states:
             self.model.vectors.copy(end[state.name], state.end)()
 
-    def residual(self, out: Array, iterate: Iterate) -> None:
-        """On what the constraints hold, it is their reaction."""
+    def place_bonds(self, iterate: Iterate) -> None:
+        """Gives the nodes that are bonded to rigid parts the x that goes with the parts' unknowns."""
+        if self.parts:
+            self.parts.take_iterate(iterate)
+            self.parts.place_bonds()
+
+    def residual(self, out: Array, iterate: Iterate, places_bonds: bool = False) -> None:
+        """On what the constraints and the rigid parts hold, it is their reaction."""
+        if places_bonds:
+            self.place_bonds(iterate)
+        elif self.parts:
+            self.parts.take_iterate(iterate)
         self._find_internal(iterate)
+        if self.parts:
+            self.parts.add_resistance(self._internal)
         self._subtract(out=out, y=self.applied_force(iterate))
 
     def applied_force(self, iterate: Iterate) -> Array:
@@ -125,6 +150,8 @@ class System:
         if self.has_loads and (self.loads_follow or self._applied_time != iterate.time):
             self._find_applied(iterate)
             self._applied_time = iterate.time
+        if self.parts:
+            self.parts.write_loads(self._applied, iterate)
         return self._applied
 
     def positions(self, iterate: Iterate) -> Array:
@@ -138,9 +165,11 @@ class System:
     def request_state(self, displacement: Array, values: Array) -> Later[Totals]:
         """`values` holds the velocity and the pressure."""
         integrals = self._of_state.request(Iterate(AT_REST, 0.0, displacement, values, values))
+        of_parts = self.parts.request_totals(values) if self.parts else dict
 
         def read() -> Totals:
             found = integrals()
+            found |= {name: found[name] + share for name, share in of_parts().items()}
             found |= {name: 0.0 for name in found if cancels_round_ring(self.model.mesh, name)}
             return Totals(J_min=found.pop("J"), J_max=-found.pop("-J"), **found)
 
@@ -149,16 +178,20 @@ class System:
     def request_step(self, iterate: Iterate) -> Later[dict[str, float]]:
         """What `Term.measure_step` names, and the `divergence_squared`."""
         found = self._of_step.request(iterate)
+        of_parts = self.parts.request_forces() if self.parts else dict
         return lambda: (
-            dict.fromkeys(("power", "supply", "supply_spread", "divergence_squared"), 0.0) | found()
+            dict.fromkeys(("power", "supply", "supply_spread", "divergence_squared"), 0.0)
+            | found()
+            | of_parts()
         )
 
     def of_row(self, displacement: Array, values: Array, time: float) -> dict[str, float]:
         """The terms' columns that belong to the state."""
+        of_parts = self.parts.row() if self.parts else {}
         if not any(term.has_row for term in self.terms):
-            return {}
+            return of_parts
         found = self._of_row(Iterate(AT_REST, time, displacement, values, values))
-        return {name: value for term in self.terms for name, value in term.row(found).items()}
+        return of_parts | {name: value for term in self.terms for name, value in term.row(found).items()}
 
     def add_stresses(self, sweep: Sweep, shown: Shown, stress: Array) -> None:
         """As `AddedStress.add_to_frame`."""

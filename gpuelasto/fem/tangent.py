@@ -43,9 +43,11 @@ class Tangent(ABC):
 
     def product(self, y: Array, x: Array) -> Plan:
         """Rows and columns of constrained unknowns are kept."""
-        return self._sparse_product(y, x) + [
-            step for term in self._terms for step in term.complete_product(y, x)
-        ]
+        layout = self.model.layout
+        plan = self._sparse_product(y, x)
+        if layout.part_count:
+            plan.append(layout.vectors.copy(layout.parts(y), layout.vectors.zeros(6 * layout.part_count)))
+        return plan + [step for term in self._terms for step in term.complete_product(y, x)]
 
     @abstractmethod
     def _sparse_product(self, y: Array, x: Array) -> Plan:

@@ -34,8 +34,9 @@ class Factorisation:
         layout, backend, ranks = matrix.layout, matrix.layout.backend, matrix.layout.ranks
         self._matrix, self._space = matrix, layout.whole
         tree = Dissection(incidence, ranks, dimension)
-        index = layout.whole.numbering.global_index
-        shares = layout.whole.local_part(tree.shares)
+        index = layout.whole.numbering.global_index.copy()
+        layout.parts(index)[:] = -1  # The matrix is the body's alone.
+        shares = np.where(index >= 0, tree.shares[index], 0)
 
         # The ties' entries and the pressures' shift follow the matrix's entries as so many more.
         self._ties, listed = ties, ties.tocoo()

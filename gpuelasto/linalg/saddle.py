@@ -13,28 +13,56 @@ _PIECE = 1 << 19  # entries. A larger copy would get freshly mapped memory, whic
 
 
 class SaddleLayout:
-    """A vector holds three velocity components a node, then the pressures."""
+    """A vector holds three velocity components a node, six for each rigid part, and then the pressures.
+
+    A `motion` is all but the pressures. Every rank has the parts' entries. They have the last global numbers,
+    so that those of the body do not depend on them.
+    """
 
     def __init__(
-        self, vectors: Vectors, ranks: Ranks, velocity_nodes: Numbering, pressure: Numbering
+        self, vectors: Vectors, ranks: Ranks, velocity_nodes: Numbering, pressure: Numbering, parts: int = 0
     ) -> None:
         velocity = velocity_nodes.repeated(3)
         self.vectors, self.backend, self.ranks = vectors, vectors.backend, ranks
-        self.velocity = Distribution(vectors, ranks, velocity)
+        self.velocity = self.motion = Distribution(vectors, ranks, velocity)
         self.pressure = Distribution(vectors, ranks, pressure)
-        self.whole = Distribution(vectors, ranks, velocity.followed_by(pressure))
-        self.pressure_start = padded(self.velocity.size)
+        self.part_count = parts
+        self.parts_start = padded(self.velocity.size)
+        if parts:
+            entries = np.arange(6 * parts)
+            others = {rank: entries for rank in range(ranks.size) if rank != ranks.rank}
+            motion = velocity.followed_by(Numbering(len(entries), entries, others))
+            self.motion = Distribution(vectors, ranks, motion)
+        self.pressure_start = padded(self.motion.size)
+        whole = self.motion.numbering.followed_by(pressure)
+        whole.global_index[self.parts_start : self.motion.size] += pressure.global_size
+        whole.global_index[self.pressure_start :] -= 6 * parts
+        self.whole = Distribution(vectors, ranks, whole)
 
     def zeros(self) -> Array:
         return self.whole.zeros()
 
     def split(self, vector: Array) -> tuple[Array, Array]:
-        return vector[: self.pressure_start], vector[self.pressure_start :]
+        """The nodes' velocities, and the pressures."""
+        return vector[: self.parts_start], vector[self.pressure_start :]
 
-    def joined(self, velocity: np.ndarray | float, pressure: np.ndarray | float) -> np.ndarray:
-        """A host vector from its two local parts."""
+    def moving(self, vector: Array) -> Array:
+        """Its motion."""
+        return vector[: self.pressure_start]
+
+    def parts(self, vector: Array) -> Array:
+        return vector[self.parts_start : self.pressure_start]
+
+    def part_unknowns(self, part: int) -> np.ndarray:
+        return self.parts_start + 6 * part + np.arange(6)
+
+    def joined(
+        self, velocity: np.ndarray | float, pressure: np.ndarray | float, parts: np.ndarray | float = 0.0
+    ) -> np.ndarray:
+        """A host vector from its local pieces."""
         host = np.zeros(padded(self.whole.size))
         host[: self.velocity.size] = np.ravel(velocity)
+        host[self.parts_start : self.motion.size] = np.ravel(parts)
         host[self.pressure_start : self.whole.size] = pressure
         return host
 

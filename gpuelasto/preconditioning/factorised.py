@@ -46,7 +46,7 @@ class FactorisedPreconditioner:
         return self._factorisation.cost
 
     def prepare(self, factors: Factors) -> None:
-        self._diagonal = self._model.scales.diagonal(factors)
+        self._diagonal = self._model.scales.body_diagonal(factors)
 
     def build(self, out: Array, rhs: Array, iterate: Iterate) -> Plan:
         self._factorisation.factorise(self._diagonal, self._shift, self._model.problem.scheme.is_static)

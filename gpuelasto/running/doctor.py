@@ -83,6 +83,8 @@ def trial_cases() -> list[Case]:
     )
     brick = {"files": [Path(__file__).with_name("trial_brick.inp")]}
     bricks = rod.updated({"geometry": brick, "mesh": {"subdivisions": 2}})
+    weight = {"name": "weight", "at": [0, 0, 1], "where": "Z == 1", "mass": 1, "force": [0.1, 0, 0]}
+    bricks = bricks.updated({"rigid": [weight]})
     # The lids of an open cavity follow its rims.
     filled = {"where": "X^2 + Y^2 < 0.37", "volume_ratio": "1 + t*t"}
     filled_tube = tube.updated({"load": [filled], "contact": [], "initial": {}})

@@ -102,7 +102,7 @@ class Descent:
         )()
         square = self._product(iterate, heading, heading)
         stiffness = self._stability.stiffness(heading) / square
-        velocity = model.layout.split(iterate.unknown)[0]
+        velocity = model.layout.moving(iterate.unknown)
         model.vectors.combine(velocity, 1.0, velocity, 1.0, heading)()
         self._descend(iterate, Pace(-2 * stiffness, -stiffness * math.sqrt(square), stiffness), heading)
 
@@ -129,7 +129,7 @@ class Descent:
         failures = 0
         for _ in range(_MOST_STAGES):
             copy(unknown, start)()
-            copy(model.layout.split(base)[0], start)()
+            copy(model.layout.moving(base), start)()
             earlier_iterations = policy.iterations
             attempt = Attempt(jump, tolerance=_STAGE_TOLERANCE if pace.damping else 0.0)
             try:

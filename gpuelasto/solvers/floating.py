@@ -14,9 +14,11 @@ from scipy.linalg import eigh
 
 from ..backend import Array
 from ..equations.residual import Residual
+from ..equations.rigid_body import Assembly
 from ..fem.iterate import Iterate
-from ..fem.rigid_motion import movable_centre, rigid_motions_of, six_motions, soft_motions
+from ..fem.rigid_motion import movable_centre, six_motions, soft_motions
 from ..linalg.vectors import InnerProducts
+from ..mesh.rigid_motions import rigid_motions_of
 from .landing import land
 from .line_search import Line, Safeguard, Step
 
@@ -29,8 +31,7 @@ _LONGEST_FALL = 1e3  # body sizes
 
 
 class Floating(Safeguard):
-    def __init__(self, residual: Residual, mass: InnerProducts, pieces: Sequence[int]) -> None:
-        """`pieces` are those of the body that are loose."""
+    def __init__(self, residual: Residual, mass: InnerProducts, loose: Sequence[Assembly]) -> None:
         model = self._model = residual.model
         self._residual = residual
         mesh, scales = model.mesh, model.scales
@@ -40,8 +41,12 @@ class Floating(Safeguard):
         self._by_mass = mass
         piece = np.zeros(mesh.velocity.size, int)
         piece[mesh.velocity.element_nodes(np.arange(mesh.element_count))] = mesh.element_piece[:, None]
-        self._pieces = [piece[model.subdomain.velocity.nodes] == k for k in pieces]
-        self._centres = [mesh.positions[piece == k].mean(axis=0) for k in pieces]
+        self._loose = loose
+        self._pieces = [np.isin(piece[model.subdomain.velocity.nodes], each.pieces) for each in loose]
+        self._centres = [
+            mesh.positions[np.isin(piece, each.pieces)].mean(axis=0) if each.pieces else np.zeros(3)
+            for each in loose
+        ]
         self._free: list[Array] = []  # rigid motions of unit mass
         self._rigid: list[tuple[list[Array], np.ndarray]] = []  # each piece's motions, and their mass matrix
         self._positions = np.zeros((0, 3))  # of this rank's nodes, at the last tangent
@@ -59,9 +64,11 @@ class Floating(Safeguard):
         self._free = []
         self._rigid = []
         least = self._eigenvalue * iterate.factors.du_dx
-        for is_own, centre in zip(self._pieces, self._centres, strict=True):
-            arms = (self._positions - movable_centre(section, centre[None])) / model.mesh.size
-            modes, masses = self._with_masses(is_own[:, None] * six_motions(arms)[rigid_motions_of(section)])
+        allowed = rigid_motions_of(section)
+        for loose, is_own, middle in zip(self._loose, self._pieces, self._centres, strict=True):
+            centre = movable_centre(section, middle[None])
+            of_nodes = is_own[:, None] * six_motions((self._positions - centre) / model.mesh.size)
+            modes, masses = self._with_masses(of_nodes[allowed], self._of_parts(loose, centre)[allowed])
             held = [model.layout.zeros() for _ in modes]
             for part, mode in zip(held, modes, strict=True):
                 residual.projector.held_part(part, mode)
@@ -104,7 +111,8 @@ class Floating(Safeguard):
         of_section = replace(mesh.section, has_twist=False)
         spans = [
             self._with_masses(is_own[:, None] * soft_motions(of_section, self._positions, centre, mesh.size))
-            for is_own, centre in zip(self._pieces, self._centres, strict=True)
+            for loose, is_own, centre in zip(self._loose, self._pieces, self._centres, strict=True)
+            if loose.pieces
         ]
         return self._share(motion, spans)
 
@@ -116,10 +124,24 @@ class Floating(Safeguard):
             within += float(shares @ np.linalg.solve(masses, shares))
         return within / self._by_mass.dot(motion, motion)
 
-    def _with_masses(self, motions: np.ndarray) -> tuple[list[Array], np.ndarray]:
+    def _of_parts(self, loose: Assembly, centre: np.ndarray) -> np.ndarray:
+        """(motion, part, 6): the unknowns of its rigid parts, in its six motions about that centre."""
+        model = self._model
+        motions = np.zeros((6, model.layout.part_count, 6))
+        for k in loose.parts:
+            assert self._residual.system.parts
+            arm = self._residual.system.parts.centre(k) - centre if loose.pieces else np.zeros(3)
+            motions[:, k, :3] = six_motions(arm[None] / model.mesh.size)[:, 0]
+            motions[3:, k, 3:] = np.eye(3) / model.mesh.size
+        return motions
+
+    def _with_masses(
+        self, motions: np.ndarray, of_parts: np.ndarray | None = None
+    ) -> tuple[list[Array], np.ndarray]:
         """Motions (motion, node, 3) on the device, and their mass matrix."""
         model = self._model
-        modes = [model.vectors.upload(model.layout.joined(each, 0.0)) for each in motions]
+        pairs = zip(motions, np.zeros(len(motions)) if of_parts is None else of_parts, strict=True)
+        modes = [model.vectors.upload(model.layout.joined(nodes, 0.0, parts)) for nodes, parts in pairs]
         return modes, self._products(self._by_mass, modes, lambda mode: mode)
 
     def is_fall(self, line: Line) -> bool:

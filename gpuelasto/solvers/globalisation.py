@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from ..backend import Array
 from ..equations.residual import Residual
+from ..equations.rigid_body import Assembly
 from ..fem.iterate import Iterate
 from .failures import NotConverged
 from .floating import Floating
@@ -19,14 +20,14 @@ _MOST_STAGES_OF_A_JUMP = 12  # in which an exponential material may follow the c
 
 
 class Globalisation:
-    def __init__(self, residual: Residual, loose: Sequence[int] = ()) -> None:
-        """`loose` are the pieces of a static body that only unilateral terms can hold."""
+    def __init__(self, residual: Residual, loose: Sequence[Assembly] = ()) -> None:
+        """`loose` are those of a static body that only unilateral terms can hold."""
         model = residual.model
         self._residual = residual
         self.origin = model.layout.zeros()  # the iterate before the last step
         predictions = [term.prediction for term in residual.system.terms if term.prediction]
         self.merit = PredictedMerit(residual, predictions) if predictions else Merit()
-        self.overshoot = Overshoot(model)
+        self.overshoot = Overshoot(residual.system)
         self.floating: Floating | None = None
         leaps = None
         if predictions and model.problem.scheme.is_static:

@@ -32,7 +32,8 @@ def lumped_mass(model: Model) -> InnerProducts:
     by_element = scales.shear_modulus[scales.element_material] * scales.volume
     lumped = mesh.sum_at_nodes(mesh.velocity, by_element)
     lumped = np.repeat(lumped[model.subdomain.velocity.nodes] * by_element.sum() / lumped.sum(), 3)
-    weights = model.vectors.upload(model.layout.joined(lumped * model.layout.velocity.owned, 0.0))
+    masses = model.layout.joined(lumped, 0.0, scales.faint_part_masses())
+    weights = model.vectors.upload(masses[: model.layout.whole.size] * model.layout.whole.owned)
     return InnerProducts(model.vectors, model.ranks, weights)
 
 

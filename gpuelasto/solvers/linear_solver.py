@@ -156,7 +156,7 @@ class LinearSolver:
         With a definite preconditioner each gives the preconditioned operator a negative eigenvalue, and
         GMRES cannot converge without a root of its polynomial there.
         """
-        if not self._preconditioner.is_definite():
+        if not (self._preconditioner.is_definite() and self.linearisation.completes_definitely):
             return False
         result = self.krylov.solve(
             solution,
@@ -255,6 +255,7 @@ class LinearSolver:
 
     def _drop_preconditioner(self) -> None:
         self._apply: Plan = []
+        self.linearisation.release_preconditioner()
         self._built_at.iterate = None
         self._is_built_here = False
 
@@ -268,7 +269,7 @@ class LinearSolver:
                 with self._phases("assembly"):
                     self.tangent.assemble(iterate)
             plan = self._preconditioner.build(out, rhs, iterate)
-        self._apply = self.linearisation.complete_preconditioner(plan, out, rhs)
+        self._apply = self.linearisation.complete_preconditioner(plan, out, rhs, self.krylov.image)
         self._staleness = Staleness()
         self.builds += 1
         self._built_at.keep(iterate)
@@ -308,6 +309,7 @@ class LinearSolver:
                 self.strategy.iterates_in_single,
             )
             run_plan(self._projector.confine(solution))  # bases in single precision leave it a little off
+            run_plan(self._projector.carried(solution))
         self.iterations += result.iterations
         self._staleness.solves += 1
         if result.converged or result.reduction < enough:

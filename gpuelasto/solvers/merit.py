@@ -77,7 +77,7 @@ class PredictedMerit(Merit):
             forces = NodalForces(model, inputs)
             for term in terms:
                 term.add_force(forces, is_stiff)
-            plan += forces.plan(out) + residual.projector.free_part(out, out)
+            plan += forces.plan(out) + residual.projector.free_force(out, out)
         self._predict = IteratePlan(inputs, plan)
         self._is_lagging = False
 

@@ -7,8 +7,8 @@ each iteration lowers the exponent by only 1. So no trial may raise the stress a
 from dataclasses import replace
 
 from ..fem.iterate import Iterate
-from ..fem.model import Model
 from ..fem.stress_rise import StressRise
+from ..fem.system import System
 from .line_search import Line, Safeguard, Step
 
 _MOST_RISE = 8.0  # of a point's stress plus its material's shear modulus
@@ -18,13 +18,18 @@ _MOST_HALVINGS = 40  # they cost no residual, and the tangent may be many decade
 class Overshoot(Safeguard):
     """It does nothing unless a material `is_steep`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, system: System) -> None:
+        model = system.model
+        self._system = system
         self.is_possible = any(material.is_steep for material in model.materials)
         self._rise = StressRise(model)
 
     def is_in(self, iterate: Iterate) -> bool:
         """Against its `earlier`, or if it has none, against its base displacement."""
-        return self.is_possible and self._rise(iterate) > _MOST_RISE
+        if not self.is_possible:
+            return False
+        self._system.place_bonds(iterate)
+        return self._rise(iterate) > _MOST_RISE
 
     def step(self, line: Line, norm: float) -> Step | None:
         if line.norm_at(1.0) < norm or not self.is_in(line.iterate):

@@ -77,8 +77,12 @@ class Advancer:
         self.splitting.depth = min(self.splitting.depth, self._model.problem.solver.max_splits)
         self.reached.copy_from(state)
         self._model.vectors.combine(self.pressure, 0.0, self._model.layout.split(state.solved)[1])()
+        parts = self._system.parts
         for first, last in pairwise(self._schedule.plan(start, length, outcome.notes)):
-            self._take_planned(start, length, first, last - first, outcome)
+            pieces = parts.pieces(start + first * length, (last - first) * length) if parts else 1
+            share = (last - first) / pieces
+            for piece in range(pieces):
+                self._take_planned(start, length, first + piece * share, share, outcome)
         return outcome
 
     def save(self) -> dict[str, np.ndarray]:
@@ -139,7 +143,8 @@ class Advancer:
         solution = self._solve(time, step, can_split)
         totals = self._finish()
         with self._phases("invariants"):
-            is_forced = self._system.has_loads or len(self._residual.projector.constraints.unknowns)
+            system = self._system
+            is_forced = system.has_loads or system.parts or len(system.constraints.unknowns)
             if is_forced:
                 self._total_force(self._force, solution)
                 work = self._residual.norms.plain.request_dot(self._force, self._solver.integrator.increment)

@@ -11,7 +11,7 @@ from ..backend.heartbeat import Abandoned
 from ..case import Problem
 from ..equations.linearisation import Linearisation
 from ..equations.residual import Residual
-from ..equations.rigid_body import loose_pieces
+from ..equations.rigid_body import loose_assemblies
 from ..equations.strategy import choose_strategy
 from ..equations.timing import Phases
 from ..errors import SolveError
@@ -46,7 +46,7 @@ class Analysis:
         self.residual = Residual(system, phases)
         self.linear = LinearSolver(Linearisation(self.residual, system.openings))
         may_be_loose = self.weights.is_static and system.traits.unilateral_faces
-        loose = {piece for piece, _ in loose_pieces(problem, system.constraints)} if may_be_loose else ()
+        loose = {each for each, _ in loose_assemblies(problem, system.constraints)} if may_be_loose else ()
         self.newton = Newton(self.residual, self.linear, Globalisation(self.residual, sorted(loose)))
         self.solver = StepSolver(self.residual, self.newton, self.weights)
         self.advancer = (

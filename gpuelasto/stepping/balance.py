@@ -45,7 +45,7 @@ class Balancer:
     def __init__(self, solver: StepSolver) -> None:
         self._solver = solver
         self._residual = solver.residual
-        self._mean_rate = solver.residual.model.layout.velocity.zeros()
+        self._mean_rate = solver.residual.model.layout.motion.zeros()
 
     def measure(
         self, solution: Iterate, start: State, end: State, before: Totals, reached: Later[Totals]

@@ -10,6 +10,8 @@ from ..case import Expression
 from ..equations.well_posed import check_continues
 from ..errors import SolveError
 from ..fem.iterate import AT_REST, Factors, Iterate
+from ..fem.parts.checks import check_continuous
+from ..fem.parts.start import fitted_velocities, saved_velocities, starting_rates
 from ..fem.projection import mass_action, weigh_compression, weigh_field
 from ..solvers.failures import NotConverged, OutOfIterations
 from ..solvers.mass import MassSolver
@@ -30,6 +32,7 @@ class Initialiser:
             self._model.scales.compliance.any(),
         )
         self._start = self._model.problem.span.start
+        self._parts = self._system.parts
         self._global_unknowns = solver.residual.global_unknowns
 
     def fill(
@@ -59,19 +62,21 @@ class Initialiser:
             constraints.hold(found, earlier["displacement"])
             check_continues(problem, constraints, earlier["displacement"])
             layout.velocity.scatter(state.displacement, earlier["displacement"])
-            layout.whole.scatter(state.values, earlier["values"])
-            layout.whole.scatter(state.solved, earlier["solved"])
+            for name in ("values", "solved"):
+                # The other run may have had other rigid parts, whose entries come last.
+                of_body = earlier[name][: model.mesh.unknowns]
+                layout.whole.scatter(state.arrays[name], np.pad(of_body, (0, 6 * layout.part_count)))
             state.take_over_points(earlier)
         self._solver.stay(state, self._start)
         if self._global_unknowns:
             self._global_unknowns.check_initial_state()
+        for part in self._parts.each if self._parts else ():
+            check_continuous(problem, part.bound, part.start)
         if self._weights.is_static:
             model.vectors.combine(velocity, 0.0, velocity)()
         else:
-            self._set_velocity(
-                state, None if earlier is None or problem.initial_velocity else earlier["values"]
-            )
-        model.vectors.copy(layout.split(state.solved)[0], velocity)()
+            self._set_velocity(state, None if problem.initial_velocity else earlier)
+        model.vectors.copy(layout.moving(state.solved), layout.moving(state.values))()
         if self._weights.memory:
             self._find_rates(state)
 
@@ -86,42 +91,65 @@ class Initialiser:
             )
         return values
 
-    def _spread(self, held: np.ndarray) -> Array:
+    def _spread(self, held: np.ndarray, of_parts: np.ndarray | None = None) -> Array:
+        """From the constraints' values, and the velocities of the rigid parts."""
         vector = self._layout.zeros()
         self._projector.spread(vector, held)
+        if self._parts and of_parts is not None:
+            self._parts.write(vector, of_parts)
+            self._system.place_bonds(Iterate(AT_REST, self._start, None, None, vector))
         return vector
 
-    def _set_velocity(self, state: State, taken_over: np.ndarray | None) -> None:
+    def _set_velocity(self, state: State, taken_over: Mapping[str, np.ndarray] | None) -> None:
         field, wanted, constraints = (
             self._model.problem.initial_velocity,
             self._held_rates(1),
             self._constraints,
         )
-        held = constraints.trace(field) if taken_over is None else constraints.held_part(taken_over)
+        held = constraints.trace(field) if taken_over is None else constraints.held_part(taken_over["values"])
         is_struck = np.abs(wanted - held).max(initial=0) > 1e-6 * np.abs(wanted).max(initial=0)
+        of_parts, parts_lack = self._velocities_of_parts(taken_over)
         if taken_over is None:
             is_struck = is_struck and wanted.any()
-            self._project(self._layout.split(state.values)[0], field, held if is_struck else wanted)
+            self._project(self._layout.moving(state.values), field, held if is_struck else wanted, of_parts)
+        if self._parts:
+            self._parts.write(state.values, of_parts)
         is_driven = self._global_unknowns and self._global_unknowns.prescribe_first_velocity(
             self._moving(state)
         )
-        if is_struck or is_driven:
-            self._strike(state, is_struck * (wanted - held))
+        if is_struck or is_driven or parts_lack.any():
+            self._strike(state, self._spread(is_struck * (wanted - held), parts_lack))
+
+    def _velocities_of_parts(
+        self, taken_over: Mapping[str, np.ndarray] | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Those that they are found with, and what their prescribed motions add to them at once."""
+        parts, problem = self._parts, self._model.problem
+        if not parts:
+            return np.zeros((0, 6)), np.zeros((0, 6))
+        if taken_over is None:
+            found = fitted_velocities(parts, problem, problem.initial_velocity)
+        else:
+            found = saved_velocities(parts, taken_over)
+        wanted = np.where(parts.is_free, found, starting_rates(parts, 1))
+        lengths = np.repeat([1.0, problem.mesh.size], 3)
+        is_struck = np.abs((wanted - found) * lengths).max() > 1e-6 * np.abs(wanted * lengths).max()
+        return (found, wanted - found) if is_struck else (wanted, np.zeros_like(found))
 
     def _moving(self, state: State) -> Iterate:
         return Iterate(AT_REST, self._start, state.displacement, state.values, state.values)
 
-    def _strike(self, state: State, change: np.ndarray) -> None:
+    def _strike(self, state: State, change: Array) -> None:
         """A constraint that starts at its own speed sets all of an incompressible body moving at once.
 
         Without that impulse the velocity has a divergence, whose sign the mid-point rule flips in every
         step, and the pressure and the reactions zigzag for ever.
         """
-        vectors, split = self._model.vectors, self._layout.split
+        moving = self._layout.moving
         instant, offset = self._instant(state, without=1), self._layout.zeros()
         self._add_residual(offset, 0, -1.0, instant)
         self._solve_instant(instant, change, offset, "velocity")
-        vectors.copy(split(state.values)[0], split(instant.unknown)[0])()
+        self._model.vectors.copy(moving(state.values), moving(instant.unknown))()
 
     def _instant(self, state: State, without: int) -> Iterate:
         """One in which the body does not move, and the unknown meets only inertia and the pressure.
@@ -129,19 +157,23 @@ class Initialiser:
         It starts from the state's velocity (part 0) and pressure (part 1), but with one of them 0.
         """
         vectors, base, unknown = self._model.vectors, self._layout.zeros(), self._layout.zeros()
-        vectors.copy(self._layout.split(base)[1 - without], self._layout.split(state.values)[1 - without])()
+        vectors.copy(self._split(base)[1 - without], self._split(state.values)[1 - without])()
         vectors.copy(unknown, base)()
         factors = Factors(0.0, 0.0, 1.0, (_INSTANT * self._model.problem.span.step) ** -2)
         return Iterate(factors, self._start, state.displacement, base, unknown)
 
-    def _add_residual(self, total: Array, part: int, weight: float, iterate: Iterate) -> None:
-        residual, total = self._layout.zeros(), self._layout.split(total)[part]
-        self._system.residual(residual, iterate)
-        self._model.vectors.combine(total, 1.0, total, weight, self._layout.split(residual)[part])()
+    def _split(self, vector: Array) -> tuple[Array, Array]:
+        """Its motion, with that of the rigid parts, and its pressures."""
+        return self._layout.moving(vector), self._layout.split(vector)[1]
 
-    def _solve_instant(self, instant: Iterate, held_change: np.ndarray, offset: Array, name: str) -> None:
+    def _add_residual(self, total: Array, part: int, weight: float, iterate: Iterate) -> None:
+        residual, total = self._layout.zeros(), self._split(total)[part]
+        self._system.residual(residual, iterate)
+        self._model.vectors.combine(total, 1.0, total, weight, self._split(residual)[part])()
+
+    def _solve_instant(self, instant: Iterate, held_change: Array, offset: Array, name: str) -> None:
         assert instant.base is not None
-        self._model.vectors.combine(instant.unknown, 1.0, instant.base, 1.0, self._spread(held_change))()
+        self._model.vectors.combine(instant.unknown, 1.0, instant.base, 1.0, held_change)()
         try:
             self._newton.solve(instant, Attempt(offset=offset))
         except NotConverged as failure:
@@ -151,16 +183,23 @@ class Initialiser:
                 f"The initial {name} could not be found: {failure}. {mend} [initial] and the constraints."
             ) from None
 
-    def _project(self, out: Array, value: Sequence[Expression] | None, held: np.ndarray) -> None:
+    def _project(
+        self,
+        out: Array,
+        value: Sequence[Expression] | None,
+        held: np.ndarray,
+        of_parts: np.ndarray | None = None,
+    ) -> None:
         """The density-weighted L2 projection, among the fields that have the `held` values."""
-        model, solution = self._model, self._spread(held)
+        model, solution = self._model, self._spread(held, of_parts)
         if value and not all(part.is_zero for part in value):
             rhs, product = self._layout.zeros(), self._layout.zeros()
             weigh_field(model, rhs, value)
             run_plan(mass_action(model, product, solution))
             model.vectors.combine(rhs, 1.0, rhs, -1.0, product)()
-            model.vectors.combine(solution, 1.0, solution, 1.0, self._mass.velocity(rhs))()
-        model.vectors.copy(out, self._layout.split(solution)[0])()
+            nodes = self._layout.split(solution)[0]
+            model.vectors.combine(nodes, 1.0, nodes, 1.0, self._mass.velocity(rhs))()
+        model.vectors.copy(out, solution)()
 
     def _project_compression(self, out: Array, displacement: Array, velocity: Array | None) -> None:
         rhs = self._layout.zeros()
@@ -169,7 +208,7 @@ class Initialiser:
 
     def _find_rates(self, state: State) -> None:
         """The acceleration that meets the momentum equation and the time derivative of the constraint."""
-        vectors, split, step = self._model.vectors, self._layout.split, self._model.problem.span.step
+        vectors, split, step = self._model.vectors, self._split, self._model.problem.span.step
         velocity, moving = split(state.values)[0], self._moving(state)
 
         # The terms in the velocity alone: the viscous forces, and the rate of K : ∇V. K is quadratic along
@@ -183,7 +222,11 @@ class Initialiser:
         ):
             self._add_residual(offset, part, weight, replace(moving, factors=factors))
 
-        held, instant = self._held_rates(2), self._instant(state, without=0)
+        held = self._spread(self._held_rates(2), starting_rates(self._parts, 2) if self._parts else None)
+        instant = self._instant(state, without=0)
+        if self._parts:
+            for part, velocities in zip(self._parts.each, self._parts.read(velocity), strict=True):
+                part.spin = velocities[3:]
         if self._global_unknowns:
             self._global_unknowns.prescribe_first_acceleration(moving)
         self._solve_instant(instant, held, offset, "acceleration")
@@ -195,6 +238,6 @@ class Initialiser:
         # The scheme's rates run late by this much. Where the displacement is prescribed, starting without
         # the lag would leave the first velocities with an error of first order.
         lag = (self._weights.alpha_m - self._weights.alpha_f) * step
-        # A global equation prescribes a motion of the whole body.
-        prescribed = acceleration if self._global_unknowns else self._spread(held)
+        # A global equation or a rigid part prescribes a motion of the whole body.
+        prescribed = acceleration if self._global_unknowns or self._parts else held
         vectors.combine(state.arrays["displacement_rate"], 1.0, velocity, -lag, prescribed)()

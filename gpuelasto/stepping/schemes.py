@@ -12,9 +12,9 @@ class Integrator:
 
     def __init__(self, layout: SaddleLayout, weights: Weights) -> None:
         self._weights, self._layout = weights, layout
-        self._arrays = layout.velocity.zeros(), layout.zeros(), layout.zeros()
+        self._arrays = layout.motion.zeros(), layout.zeros(), layout.zeros()
         self.iterate = Iterate(AT_REST, 0.0, *self._arrays)  # of the step last begun
-        self.increment = layout.zeros()  # of the displacement, in the velocity part
+        self.increment = layout.zeros()  # of the displacement, in its motion
 
     @staticmethod
     def footprint(unknowns: int) -> Footprint:
@@ -28,7 +28,7 @@ class Integrator:
             # The rate runs behind the velocity in proportion to the step. Kept, that lag would be a jolt.
             ratio, state.step_length = step / state.step_length, step
             rate = state.arrays["displacement_rate"]
-            self._add(rate, ratio, rate, 1 - ratio, self._layout.split(state.values)[0])
+            self._add(rate, ratio, rate, 1 - ratio, self._layout.moving(state.values))
         self._step, self._lag = step, -weights.memory * iterate.factors.du_dx
         rates = state.arrays.get("displacement_rate"), state.arrays.get("value_rates")
         assert iterate.base_displacement is not None and iterate.base is not None
@@ -37,7 +37,7 @@ class Integrator:
         return iterate
 
     def unknown_for(self, out: Array, state: State, displacement: Array) -> None:
-        """The velocity part of the unknown that ends the step at `displacement`."""
+        """The motion of the unknown that ends the step at `displacement`."""
         du_dx = self.iterate.factors.du_dx
         self._add(out, 1.0, displacement, -1.0, state.displacement)
         self._add(
@@ -47,8 +47,8 @@ class Integrator:
     def finish(self, start: State, end: State) -> None:
         weights, unknown = self._weights, self.iterate.unknown
         rates = start.arrays.get("displacement_rate")
-        increment = self._layout.split(self.increment)[0]
-        x = self._layout.split(unknown)[0]
+        increment = self._layout.moving(self.increment)
+        x = self._layout.moving(unknown)
         self._add(
             increment, self.iterate.factors.du_dx / weights.alpha_f, x, self._lag / weights.alpha_f, rates
         )
@@ -57,7 +57,7 @@ class Integrator:
         self._add(end.solved, 1.0, unknown)
         end.step_length = self._step
         if weights.is_static:
-            self._add(self._layout.split(end.values)[0], 0.0, x)
+            self._add(self._layout.moving(end.values), 0.0, x)
         if weights.memory:
             per_step, kept = 1 / (weights.gamma * self._step), 1 - 1 / weights.gamma
             self._add(end.arrays["displacement_rate"], per_step, increment, kept, rates)

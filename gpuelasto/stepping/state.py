@@ -32,12 +32,13 @@ class State:
         self._vectors = layout.vectors
         self._spaces = {"displacement": layout.velocity, "values": layout.whole, "solved": layout.whole}
         if has_rates:
-            self._spaces |= {"displacement_rate": layout.velocity, "value_rates": layout.whole}
+            self._spaces |= {"displacement_rate": layout.motion, "value_rates": layout.whole}
         if has_force:
             self._spaces["force"] = layout.whole  # loads and reactions, for the work by the trapezoidal rule
         self._point_spaces = {each.name: each.space for each in points}
         self._spaces |= self._point_spaces
         self.arrays = {name: space.zeros() for name, space in self._spaces.items()}
+        self.arrays["displacement"] = layout.motion.zeros()  # 0 for the rigid parts, which have poses
         self.displacement, self.values, self.solved = (
             self.arrays[name] for name in ("displacement", "values", "solved")
         )

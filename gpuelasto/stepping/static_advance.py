@@ -164,7 +164,7 @@ class StaticAdvancer(Advancer):
         if has_snapped or part.has_descended or self._has_landed():
             # The part's motion says nothing of the next one's.
             self._solver.predictor.forget_after(-math.inf)
-            self._model.vectors.combine(self._model.layout.split(self.reached.solved)[0], 0.0, self._force)()
+            self._model.vectors.combine(self._model.layout.moving(self.reached.solved), 0.0, self._force)()
             self.splitting.note_jump()
         else:
             self._solver.predictor.remember(solution.unknown, solution.time)

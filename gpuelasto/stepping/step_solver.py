@@ -57,7 +57,7 @@ class StepSolver:
 
     def finish(self, start: State, end: State) -> None:
         self.integrator.finish(start, end)
-        self.residual.system.finish_step(self.integrator.iterate, end.arrays)
+        self.residual.system.finish_step(self.integrator.iterate, end.arrays, self.integrator.increment)
 
     def stay(self, state: State, time: float) -> None:
         """Tells the terms of an instant in that state."""
@@ -111,11 +111,13 @@ class StepSolver:
         iterate = self.begin(state, time, step)
         layout.vectors.combine(iterate.unknown, 0.5, states[1].solved, 0.5, states[2].solved)()
         integrator.unknown_for(layout.split(iterate.unknown)[0], state, states[2].displacement)
-        self.newton.solve(iterate, Attempt(cautious=True))
+        # The halves end on the constraints, but the mean of two turns is not the whole one.
+        jump = self.jump(state, time + step) if self.residual.system.parts else None
+        self.newton.solve(iterate, Attempt(jump, cautious=True))
         return iterate
 
     def stand_still(self, state: State) -> None:
-        velocity = self._model.layout.split(self.integrator.iterate.unknown)[0]
+        velocity = self._model.layout.moving(self.integrator.iterate.unknown)
         self.integrator.unknown_for(velocity, state, state.displacement)
 
     def jump(self, state: State, end: float) -> Array | None:
@@ -123,7 +125,8 @@ class StepSolver:
         projector, norms, iterate = self.residual.projector, self.residual.norms, self.integrator.iterate
         constraints = projector.constraints
         combine = self._model.vectors.combine
-        if not len(constraints.unknowns):
+        parts = self.residual.system.parts
+        if not (len(constraints.unknowns) or parts):
             return None
         if self._prescribed_time is None or constraints.moves and self._prescribed_time != end:
             projector.spread(self._prescribed, constraints.values(end))
@@ -131,6 +134,9 @@ class StepSolver:
         lacking = self._model.layout.split(self._lacking)[0]
         self.integrator.unknown_for(lacking, state, self._prescribed)
         combine(lacking, 1.0, lacking, -1.0, iterate.unknown)()
+        if parts:
+            parts.write(self._lacking, parts.lacking(iterate, end))
+            parts.take_iterate(iterate)
         projector.held_part(self._jump, self._lacking)
         norms.set_factors(iterate.factors)
         size_of_guess = norms.solution.request_norm(iterate.unknown)

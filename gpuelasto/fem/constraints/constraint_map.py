@@ -27,6 +27,7 @@ class ConstraintMap:
 
     Where surfaces meet, the later constraint is the `holder`. A point yields to surfaces.
     What a section holds is always 0. So it needs no equations: it is not free, and is left out of the others.
+    The same goes for the nodes that are bonded to a rigid part, which places them itself.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -34,6 +35,8 @@ class ConstraintMap:
         self._start = problem.span.start
         self._axis_nodes = problem.mesh.axis_nodes
         self._may_move = free_in_section(problem.mesh)
+        for part in problem.rigid_parts:
+            self._may_move[part.nodes] = False
         on_surfaces = sorted([*_components(problem), *rollers(problem)], key=lambda each: each.holder)
         self.prescriptions: list[Prescription] = [*on_surfaces, *held_points(problem)]
         self._constraints = problem.constraints

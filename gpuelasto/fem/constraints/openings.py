@@ -1,15 +1,19 @@
 """Where the boundary may move along its normal. The pressure's level depends on that."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
 from ...case import Problem
 from ...mesh import Faces, Mesh
 from ...mesh.cells.numbering import number_rows
+from ..rigid_motion import six_motions
 from ..surface import Surface
 from .constraint_map import ConstraintMap
 
 _SHUT, _OPEN = 1e-12, 0.1  # shares of a face's normal that no constraint holds
+_SWEEPS = 1e-7  # of a bonded surface's area: the volume that a unit motion sweeps, if it is no round-off
 _WALLS_CHECKED_AT = np.sqrt([0.02, 0.2, 0.5, 1.0])  # of the run; irrational, so that no period hides a motion
 
 
@@ -46,7 +50,21 @@ class Openings:
         self.is_sealed = bool(len(shut))  # or nearly so, if the shut parts are compressible
         is_compressible = np.array([bool(each.bulk_modulus) for each in problem.case.material])
         can_shrink = is_compressible[problem.region_material[mesh.element_region]]
-        self.sealed_parts = np.setdiff1d(shut, self.element_part[can_shrink])
+        sealed = np.setdiff1d(shut, self.element_part[can_shrink])
+        self.sealed_parts = np.setdiff1d(sealed, list(self._behind_pistons(problem, sealed)))
+
+    def _behind_pistons(self, problem: Problem, shut: np.ndarray) -> Iterator[int]:
+        """Those whose volume a free motion of a rigid part changes, so that its load decides the pressure."""
+        for rigid in problem.rigid_parts:
+            is_free = ~rigid.held_in(problem.stage.index)
+            bonded = self.walls[np.isin(self.walls.numbers, rigid.faces.numbers)]
+            for part in np.intersect1d(shut, self.element_part[bonded.element]):
+                faces = bonded[self.element_part[bonded.element] == part]
+                surface = Surface(self._mesh, faces, problem.quadrature)
+                motions = six_motions((surface.points - rigid.at) / self._mesh.size)[is_free]
+                swept = np.einsum("mpi,pi,p->m", motions, surface.normals, surface.areas)
+                if (np.abs(swept) > _SWEEPS * surface.areas.sum()).any():
+                    yield int(part)
 
     def _find_parts(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each element's part, and the parts that are shut."""

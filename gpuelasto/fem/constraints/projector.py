@@ -9,6 +9,7 @@ from ...linalg.distribution import unknowns_of
 from ...linalg.operators import Operator
 from ...linalg.vectors import Gather
 from ..model import Model
+from ..parts.parts import Parts
 from .constraint_map import ConstraintMap
 from .unseen import seen_pressures
 
@@ -16,12 +17,15 @@ from .unseen import seen_pressures
 class Projector:
     """Fixed unknowns need only the mask `is_free`, which kernels apply anyway. `confine` does the rest."""
 
-    def __init__(self, model: Model, constraints: ConstraintMap) -> None:
+    def __init__(self, model: Model, constraints: ConstraintMap, parts: Parts | None) -> None:
+        self.parts = parts
         self._layout, self._vectors, self.constraints = model.layout, model.vectors, constraints
         backend, space, nodes = model.backend, model.layout.velocity, model.subdomain.velocity.nodes
         self.is_seen = seen_pressures(model.problem, constraints.is_free)
         self.free_on_host = model.layout.joined(
-            constraints.is_free[nodes], self.is_seen[model.subdomain.pressure.nodes]
+            constraints.is_free[nodes],
+            self.is_seen[model.subdomain.pressure.nodes],
+            parts.is_free if parts else 0.0,
         )
         self.is_free = model.vectors.upload(self.free_on_host)
 
@@ -71,9 +75,20 @@ class Projector:
     def free_part(self, out: Array, x: Array) -> Plan:
         return [self._vectors.multiply(out, self.is_free, x), *self.confine(out)]
 
+    def free_force(self, out: Array, force: Array) -> Plan:
+        """As `free_part`, with the forces on bonded nodes acting on their rigid parts."""
+        if not self.parts:
+            return self.free_part(out, force)
+        return [self._vectors.copy(out, force), *self.parts.gathered(out), *self.free_part(out, out)]
+
+    def carried(self, x: Array) -> Plan:
+        """Fills in the bonded nodes of a change of the unknowns."""
+        return self.parts.carried(x) if self.parts else []
+
     def held_part(self, out: Array, x: Array) -> None:
-        """`out` is not x."""
+        """`out` is not x. At bonded nodes it is what the parts' held motions make."""
         run_plan([*self.free_part(out, x), self._vectors.combine(out, 1.0, x, -1.0, out)])
+        run_plan(self.parts.carried_rigidly(out) if self.parts else [])
 
     def spread(self, out: Array, values: np.ndarray) -> None:
         """A whole vector from values at the constraints' `unknowns`."""

@@ -2,6 +2,7 @@
 
 from ...case import Problem
 from ..model import Model
+from ..parts.traits import part_traits
 from ..traits import Traits
 from .active_stress import ActiveStress
 from .added_stress import AddedStress
@@ -39,7 +40,7 @@ KINDS: tuple[type[Term], ...] = (
 
 
 def traits_of(problem: Problem) -> Traits:
-    return sum((kind.traits(problem) for kind in KINDS), constraint_traits(problem))
+    return sum((kind.traits(problem) for kind in KINDS), constraint_traits(problem) + part_traits(problem))
 
 
 def terms_of(model: Model) -> list[Term]:

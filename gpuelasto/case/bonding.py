@@ -1,0 +1,124 @@
+"""How a rigid part fits in with a section's symmetry, with the constraints, and with the other parts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..expressions.expression import ZERO, Expression
+from ..mesh import Faces, Mesh
+from ..mesh.rigid_motions import rigid_motions_of
+from .case import Case
+from .problem import BoundConstraint, BoundRigid, Problem
+from .rigid import MOTIONS
+
+_NEGLIGIBLE = 1e-6  # of a unit motion
+_FACETING = 0.3  # of it: how far the normals of a curved roller's faces may be from the surface's
+
+
+def in_section(
+    case: Case, mesh: Mesh, key: str, motions: Sequence[Expression | None], loads: Sequence[Expression]
+) -> tuple[Expression | None, ...]:
+    """The six motions, with 0 for those that would break the symmetry."""
+    section = mesh.section
+    if not section:
+        return tuple(motions)
+    allowed = rigid_motions_of(section)
+    mend = f"A part in this section has only {', '.join(MOTIONS[k] for k in allowed)}."
+    if not section.has_twist:
+        mend += f" With geometry.twist = true it also has {'ry' if section.is_axisymmetric else 'uz'}."
+    for k in sorted(set(range(6)) - set(allowed)):
+        for name, value in ((MOTIONS[k], motions[k] or ZERO), (load_key(k), loads[k])):
+            if not value.frozen().is_zero:
+                raise case.error(f"{key}.{name}", f"breaks the section's symmetry. {mend}")
+    return tuple(motion if k in allowed else ZERO for k, motion in enumerate(motions))
+
+
+def load_key(motion: int) -> str:
+    return f"{'force' if motion < 3 else 'moment'}[{motion % 3}]"
+
+
+def with_guides(problem: Problem, warnings: list[str]) -> Problem:
+    """Gives each part the motions that constraints hold, where they meet its surface. It adds `warnings`."""
+    parts = []
+    for index, part in enumerate(problem.rigid_parts):
+        for other in problem.rigid_parts[:index]:
+            _check_apart(problem, part, other)
+        guided = set()
+        for constraint in problem.constraints:
+            stages = set(constraint.stages) & set(part.stages)
+            if stages and (motions := _guided_by(problem, part, constraint)):
+                guided |= {(stage, motion) for stage in stages for motion in motions}
+                warnings.append(
+                    f"{part.key}: {constraint.key} meets its surface, and so holds its "
+                    f"{', '.join(MOTIONS[k] for k in motions)}. Prescribe these to say that this is meant."
+                )
+        parts.append(replace(part, guided=frozenset(guided)))
+    return replace(problem, rigid_parts=tuple(parts))
+
+
+def _check_apart(problem: Problem, part: BoundRigid, other: BoundRigid) -> None:
+    if part.name == other.name and (part.at != other.at).any():
+        raise problem.case.error(f"{part.key}.at", f"must be that of {other.key}, which is the same part.")
+    if set(part.stages) & set(other.stages) and len(shared := np.intersect1d(part.nodes, other.nodes)):
+        raise problem.case.error(
+            part.key,
+            f"{other.key} is also bonded to {problem.mesh.describe_node(int(shared[0]))}. "
+            "Choose surfaces that do not touch, or make one part of the two.",
+        )
+
+
+def _guided_by(problem: Problem, part: BoundRigid, constraint: BoundConstraint) -> list[int]:
+    """The part's free motions that would move nodes in a direction that the constraint holds."""
+    mesh, case = problem.mesh, problem.case
+    if constraint.point:
+        nodes, weights = mesh.basis_at(mesh.velocity, *constraint.point)
+        if np.isin(nodes[np.abs(weights) > _NEGLIGIBLE], part.nodes).any():
+            reason = f"lies on the surface of {part.key}, or next to it. Prescribe the motion of the part."
+            raise case.error(f"{constraint.key}.at", reason)
+        return []
+    if np.isin(constraint.faces.numbers, part.faces.numbers).any():
+        raise case.error(
+            part.key,
+            f"{constraint.key} also holds its surface. Leave those faces out of the constraint, and prescribe "
+            "the part's own ux to rz.",
+        )
+    guided = set()
+    for value, points, directions, least in _held_at_joint(mesh, part, constraint):
+        arms = points - part.at
+        along = np.hstack([directions, np.cross(arms, directions) / (np.abs(arms).max() or 1)])
+        moving = [k for k in range(6) if part.motions[k] is None and np.abs(along[:, k]).max() > least]
+        if moving and not value.frozen().is_zero:
+            raise case.error(
+                part.key,
+                f"{constraint.key} moves the edge of its surface, where its {MOTIONS[moving[0]]} is free. "
+                "Prescribe that motion, or choose surfaces that do not touch.",
+            )
+        guided |= set(moving)
+    return sorted(guided)
+
+
+def _held_at_joint(
+    mesh: Mesh, part: BoundRigid, constraint: BoundConstraint
+) -> Iterator[tuple[Expression, np.ndarray, np.ndarray, float]]:
+    """For each value prescribed: the shared nodes' positions, the directions, and the doubt in those."""
+    nodes = mesh.face_nodes(mesh.velocity, constraint.faces)
+    face, place = np.nonzero(np.isin(nodes, part.nodes))
+    if not len(face):
+        return
+    points = mesh.positions[nodes[face, place]]
+    for value, axis in zip(constraint.components, np.eye(3), strict=True):
+        if value:
+            yield value, points, np.broadcast_to(axis, points.shape), _NEGLIGIBLE
+    if constraint.normal:
+        normals = _mean_normals(mesh, constraint.faces[face])
+        is_flat = ((np.abs(normals @ normals[0]) - 0.5) ** 2 > 0.25 - _NEGLIGIBLE).all()  # or square
+        yield constraint.normal, points, normals, _NEGLIGIBLE if is_flat else _FACETING
+
+
+def _mean_normals(mesh: Mesh, faces: Faces) -> np.ndarray:
+    """Of either sign."""
+    points = mesh.face_points(faces, (0.2, 0.7))
+    across = np.array([0.0, 0.0, 1.0]) if mesh.section else points[:, 2] - points[:, 0]
+    normals = np.cross(points[:, 1] - points[:, 0], across)
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
