@@ -74,7 +74,7 @@ def _guided_by(problem: Problem, part: BoundRigid, constraint: BoundConstraint) 
     if constraint.point:
         nodes, weights = mesh.basis_at(mesh.velocity, *constraint.point)
         if np.isin(nodes[np.abs(weights) > _NEGLIGIBLE], part.nodes).any():
-            reason = f"lies on the surface of {part.key}, or next to it. Prescribe the motion of the part."
+            reason = f"lies on the surface of {part.key}, or next to it. Prescribe the part's motion."
             raise case.error(f"{constraint.key}.at", reason)
         return []
     if np.isin(constraint.faces.numbers, part.faces.numbers).any():

@@ -36,7 +36,7 @@ class Newton:
         progress = policy.begin(attempt, self._residual.evaluate(iterate, attempt.offset))
         globalisation.begin(iterate, progress, self._assemble, self._respond_to)
         policy.note_start()
-        while not progress.has_converged:
+        while not self._is_solution(iterate):
             progress.require_hope()
             if is_fresh := policy.wants_tangent:
                 self._assemble(iterate)
@@ -52,6 +52,16 @@ class Newton:
         self.globalisation.merit.update(iterate)
         self.globalisation.merit.stick()
         self._linear.linearise(self.globalisation.regularised(iterate))
+
+    def _is_solution(self, iterate: Iterate) -> bool:
+        """A term whose region depends on the solution first moves it, which may leave a new residual."""
+        progress = self.policy.progress
+        while any(term.settle(iterate, progress.distance) for term in self._residual.system.terms):
+            self.policy.note_new_force(self._residual.evaluate(iterate, progress.attempt.offset))
+            self.globalisation.merit.update(iterate, share=0.0)
+            if not progress.has_converged:
+                break
+        return progress.has_converged
 
     def _assemble(self, iterate: Iterate) -> None:
         self._linear.linearise(self.globalisation.regularised(iterate), self.policy.is_tangent_suspect)

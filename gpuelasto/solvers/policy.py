@@ -95,6 +95,10 @@ class Policy:
             self._is_tangent_poor = self._amplified(contraction) > _SLOW_AFTER_FOLLOWING
         self._note_merits()
 
+    def note_new_force(self, norm: float) -> None:
+        self.progress.note_new_force(norm)
+        self._distrust_tangent()
+
     def note_tangent(self) -> None:
         self.has_near_tangent = self._is_near()
 

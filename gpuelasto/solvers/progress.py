@@ -73,6 +73,12 @@ class Progress:
         is_within = self._residual.is_within(self._settings.absolute_tolerance)
         return self._has_stagnated or self.norm <= self.target or is_within
 
+    @property
+    def distance(self) -> float:
+        """The share of the largest merit that is left, and 0 once it has converged."""
+        merits = self.merits or self.norms
+        return 0.0 if self.has_converged else max(merits[-1] / (max(merits) or 1), _ROUND_OFF)
+
     def require_hope(self) -> None:
         """Raises NotConverged where a new attempt or a shorter step would be cheaper than going on."""
         patience = _PATIENCE_IF_SPLIT if self.attempt.can_split else _PATIENCE
@@ -98,6 +104,17 @@ class Progress:
         self.norms.append(norm)
         self.reference = max(self.norms)
         self._least = norm
+
+    def note_new_force(self, norm: float) -> None:
+        """A term has changed its force. If that undid a solution, the count of corrections begins anew."""
+        if self.has_converged:
+            self.corrections = 0
+            self.merits = []
+        self.norms.append(norm)
+        self.reference = max(self.reference, norm)
+        self._least = math.inf
+        self._has_stagnated = False
+        self.set_target()
 
     def note_merit(self, merit: float) -> None:
         if merit < min(self.merits, default=0) and not self.is_noise:

@@ -47,4 +47,6 @@ def terms_of(model: Model) -> list[Term]:
     elasticity, *others = (term for kind in KINDS for term in kind.of(model))
     assert isinstance(elasticity, Elasticity)
     elasticity.added = [term for term in others if isinstance(term, AddedStress)]
+    for term in others:
+        term.meet(others)
     return [elasticity, *others]

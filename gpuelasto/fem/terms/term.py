@@ -15,7 +15,7 @@ from ..constraints.openings import Openings
 from ..global_equations import GlobalEquations
 from ..hooks import BodyState, Review, Watch
 from ..integrals import Integrals
-from ..iterate import Inputs
+from ..iterate import Inputs, Iterate
 from ..model import Model
 from ..nodal_forces import NodalForces
 from ..point_state import PointState, Shown, Step, StepData
@@ -88,6 +88,16 @@ class Term:
     ) -> Sequence[Review]:
         """Likewise. `reached` will hold the end of each step that is to be judged."""
         return ()
+
+    def meet(self, terms: Sequence["Term"]) -> None:
+        """All the system's terms, before any launch is bound."""
+
+    def settle(self, iterate: Iterate, distance: float) -> bool:
+        """Moves the region that it acts on to where the iterate puts it. Returns whether its force changed.
+
+        `distance` is the share of Newton's error that is left, and 0 at a solution. All ranks must agree.
+        """
+        return False
 
     def take_parameters(self) -> bool:
         """Reads its constants again from `model.problem`. Returns False if its launches cannot take them."""
