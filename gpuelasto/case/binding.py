@@ -44,6 +44,7 @@ from .problem import (
 )
 from .rigid import MOTIONS, Rigid
 from .sampling import check_finite, check_non_negative, points_on, times_of
+from .solid import SolidObstacle
 from .span import Span
 from .surfaces import require_outside, select_faces, selecting
 from .symmetry import Symmetry
@@ -299,6 +300,8 @@ class _Binder:
         except Mistake as mistake:
             raise self.case.error(f"{key}.{dotted(mistake.key)}", mistake.reason) from None
         self._symmetry.check_obstacle(key, obstacle, self.times(contact))
+        if isinstance(obstacle, SolidObstacle):
+            self.warnings += [f"{key}.solid: {warning}" for warning in obstacle.warnings(self.mesh.positions)]
         stages = self.stages(contact)
         if contact.interference and not (first := self.case._plans[stages[0]]).scheme.is_static:
             where = f"its first stage, {first.described}," if first.prefix else "the scheme"

@@ -11,8 +11,9 @@ from .conditions import SURFACE_KEYS, OnSurface
 from .obstacle import Obstacle, Placing
 from .profile import Profile
 from .simple_shapes import Cylinder, Plane, Sphere
+from .solid import Solid
 
-SHAPES = ("plane", "sphere", "cylinder", "profile")
+SHAPES = ("plane", "sphere", "cylinder", "profile", "solid")
 
 
 class Contact(OnSurface):
@@ -30,6 +31,7 @@ class Contact(OnSurface):
     sphere: Sphere | None = None
     cylinder: Cylinder | None = None
     profile: Profile | None = None
+    solid: Solid | None = None
     inside: StrictBool = False
     displacement: Annotated[Vector, BeforeValidator(components(formula("t")))] | None = None
     interference: StrictBool = False

@@ -89,7 +89,8 @@ def trial_cases() -> list[Case]:
     filled = {"where": "X^2 + Y^2 < 0.37", "volume_ratio": "1 + t*t"}
     filled_tube = tube.updated({"load": [filled], "contact": [], "initial": {}})
     # So thick a wall is too far from a box for tiles, so it has an assembled tangent and element blocks.
-    thick_tube = tube.updated({"geometry.tube.inner_radius": 0.1})
+    disc = {"solid": {"file": Path(__file__).with_name("trial_disc.obj")}, "displacement": [0, 0, "-t"]}
+    thick_tube = tube.updated({"geometry.tube.inner_radius": 0.1, "contact": [disc]})
     section = Case(
         geometry={"rectangle": [[0, 0], [0.5, 1]], "section": "axisymmetric", "twist": True},
         mesh={"subdivisions": 8},

@@ -12,6 +12,9 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
 
 from ...backend.cache import cache_folder, sole_builder
 from ...errors import InputError
@@ -45,13 +48,25 @@ def read_step(path: Path, size: float | None = None, scale: float = 1.0) -> Mesh
     counts = {"least_solids": len(_SOLID.findall(records)), "least_faces": len(_FACE.findall(records))}
     request = json.dumps({"size": size, "scale": float(scale), **counts})
     text = source.text.encode()
-    key = hashlib.sha256(_MESHER.read_bytes() + request.encode() + text).hexdigest()[:32]
-    kept = cache_folder() / f"step-{key}.msh"
+    kept = _place_in_cache(text, request, ".msh")
     with sole_builder(kept):
         with suppress(OSError, ValueError):  # not there yet, or damaged
             return _read_kept(path, kept)
         _mesh(path, text, request, kept)
         return _read_kept(path, kept)
+
+
+def read_step_surface(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Points in millimetres, the triangles of the solids' faces, and the true normals at their corners."""
+    source = Source(str(path), read_text(path, _MAX_BYTES))
+    request = json.dumps({"facets": True, "least_solids": len(_SOLID.findall(_checked_records(source)))})
+    text = source.text.encode()
+    kept = _place_in_cache(text, request, ".npz")
+    with sole_builder(kept):
+        with suppress(OSError, ValueError, EOFError, BadZipFile):  # not there yet, or damaged
+            return _read_kept_surface(kept)
+        _mesh(path, text, request, kept)
+        return _read_kept_surface(kept)
 
 
 def holds_solids(path: Path) -> bool:
@@ -74,6 +89,11 @@ def _checked_records(source: Source) -> str:
     return code
 
 
+def _place_in_cache(text: bytes, request: str, suffix: str) -> Path:
+    key = hashlib.sha256(_MESHER.read_bytes() + request.encode() + text).hexdigest()[:32]
+    return cache_folder() / f"step-{key}{suffix}"
+
+
 def _mesh(path: Path, text: bytes, request: str, kept: Path) -> None:
     """In a process of its own: Gmsh has global state, prints, and can crash on a bad solid."""
     with tempfile.TemporaryDirectory(dir=kept.parent) as name:
@@ -91,12 +111,12 @@ def _mesh(path: Path, text: bytes, request: str, kept: Path) -> None:
         if run.returncode:
             last = run.stderr.strip().rpartition("\n")[2].split(": ", 1)[-1][:200]
             last = last or f"it ended with status {run.returncode}"
+            mend = "Try another mesh.size, or repair" if kept.suffix == ".msh" else "Repair"
             raise InputError(
-                f"{path}: Gmsh cannot mesh it ({last}). Try another mesh.size, or repair the part in a CAD"
-                " program and export it again."
+                f"{path}: Gmsh cannot mesh it ({last}). {mend} the part in a CAD program and export it again."
             )
         (folder / "notes.json").replace(kept.with_suffix(".json"))
-        (folder / "part.msh").replace(kept)
+        (folder / f"part{kept.suffix}").replace(kept)
 
 
 def _read_kept(path: Path, kept: Path) -> MeshContents:
@@ -105,3 +125,8 @@ def _read_kept(path: Path, kept: Path) -> MeshContents:
     contents.point_numbers = None  # they are Gmsh's, and mean nothing in the STEP file
     contents.notes += json.loads(kept.with_suffix(".json").read_text("utf-8"))
     return contents
+
+
+def _read_kept_surface(kept: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    with np.load(kept) as arrays:
+        return arrays["points"], arrays["facets"], arrays["normals"]

@@ -1,4 +1,7 @@
-"""A program that meshes FOLDER/part.step with Gmsh, and writes part.msh and notes.json, or error.txt."""
+"""A program that meshes FOLDER/part.step with Gmsh, and writes part.msh and notes.json, or error.txt.
+
+Asked for facets, it meshes only the faces, and writes part.npz in place of part.msh.
+"""
 
 import json
 import sys
@@ -34,6 +37,9 @@ _MOST_CELLS_TO_REFINE = 100_000
 _SURFACE_ALGORITHMS = (6, 5, 1)  # Frontal-Delaunay fails at a cone's tip; then Delaunay, and MeshAdapt
 _LEAST_JACOBIAN = 0.1  # of the cell's largest
 _GOOD_VOLUME, _WORST_VOLUME = 5e-4, 0.05  # relative errors, also of a section's area
+_FACETS_IN_A_CIRCLE = 32
+_FACET_SIZES = (1 / 2000, 1 / 10)  # the least and the greatest, of the part's size
+_FACET_AREA = 0.02  # by which the facets may miss the faces' area
 _FLAT = 1e-6  # Z may vary by this share of a section's size
 
 
@@ -86,6 +92,51 @@ def mesh_part(
         f" The {body.measure} is within {error:.1e} of the CAD model's.",
         *notes,
     ]
+
+
+def facet_part(folder: Path, least_solids: int) -> None:
+    """The solids are united, since an obstacle has only an outside."""
+    gmsh = _start_gmsh()
+    model = gmsh.model
+    model.occ.importShapes(str(folder / "part.step"), format="step")
+    solids = model.occ.getEntities(3)
+    if len(solids) < max(least_solids, 1):
+        raise Refusal(
+            f"only {len(solids)} of its {least_solids} solids can be built. Repair them and export again."
+            if least_solids
+            else "the file holds no solid. Export the obstacle as a solid, not only as faces."
+        )
+    if len(solids) > 1:
+        model.occ.fuse(solids[:1], solids[1:])
+    model.occ.synchronize()
+    faces = [tag for _, tag in model.getEntities(2)]
+    area = sum(abs(model.occ.getMass(2, face)) for face in faces)
+    size = np.ptp(np.reshape(model.getBoundingBox(-1, -1), (2, 3)), axis=0).max()
+    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _FACETS_IN_A_CIRCLE)
+    gmsh.option.setNumber("Mesh.MeshSizeMin", _FACET_SIZES[0] * size)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", _FACET_SIZES[1] * size)
+    for algorithm in _SURFACE_ALGORITHMS:
+        gmsh.option.setNumber("Mesh.Algorithm", algorithm)
+        model.mesh.clear()
+        gmsh.option.setNumber("General.AbortOnError", 1)  # after an exception Gmsh would not mesh again
+        model.mesh.generate(2)
+        if gmsh.logger.getLastError():
+            continue
+        corners, normals = map(np.concatenate, zip(*(_facets_of(model, face) for face in faces), strict=True))
+        doubled = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        if abs(np.linalg.norm(doubled, axis=1).sum() / (2 * area) - 1) < _FACET_AREA:
+            facets = np.arange(3 * len(corners)).reshape(-1, 3)
+            np.savez(folder / "part.npz", points=corners.reshape(-1, 3), facets=facets, normals=normals)
+            return
+    raise RuntimeError(gmsh.logger.getLastError() or "the facets do not cover its faces")
+
+
+def _facets_of(model: Any, face: int) -> tuple[np.ndarray, np.ndarray]:
+    """Their corners (facet, corner, 3), and the face's normals there."""
+    tags, points, parameters = model.mesh.getNodes(2, face, includeBoundary=True)
+    order = np.argsort(tags, kind="stable")
+    rows = order[np.searchsorted(tags[order], model.mesh.getElementsByType(2, face)[1])].reshape(-1, 3)
+    return points.reshape(-1, 3)[rows], np.reshape(model.getNormal(face, parameters), (-1, 3))[rows]
 
 
 def _size_for(cells: int, body: Body, measure: float, boundary: float) -> float:
@@ -260,8 +311,14 @@ def _measure(mesh: Any, body: Body) -> float:
 
 
 def main(folder: Path, request: str) -> None:
+    options = json.loads(request)
+    notes = []
     try:
-        (folder / "notes.json").write_text(json.dumps(mesh_part(folder, **json.loads(request))), "utf-8")
+        if options.pop("facets", False):
+            facet_part(folder, **options)
+        else:
+            notes = mesh_part(folder, **options)
+        (folder / "notes.json").write_text(json.dumps(notes), "utf-8")
     except Refusal as refusal:
         (folder / "error.txt").write_text(str(refusal), "utf-8")
 
