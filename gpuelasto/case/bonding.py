@@ -80,8 +80,8 @@ def _guided_by(problem: Problem, part: BoundRigid, constraint: BoundConstraint) 
     if np.isin(constraint.faces.numbers, part.faces.numbers).any():
         raise case.error(
             part.key,
-            f"{constraint.key} also holds its surface. Leave those faces out of the constraint, and prescribe "
-            "the part's own ux to rz.",
+            f"{constraint.key} also holds its surface. Leave those faces out of the constraint, and "
+            "prescribe the part's own ux to rz.",
         )
     guided = set()
     for value, points, directions, least in _held_at_joint(mesh, part, constraint):

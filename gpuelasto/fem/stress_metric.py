@@ -47,6 +47,8 @@ class StressMetric:
             plan += [*sweep.plan(), model.vectors.combine(of_mass, 0.0, of_mass)]
         plan += model.element_vectors.assemble(self._weighed) + projector.confine(self._weighed)
         plan += parts.gathered(self._weighed) if parts else []
+        self._layout = layout
+        self._part_masses = model.vectors.upload(model.scales.faint_part_masses())
         self._launches = [launch for launch in launches_of(plan) if "of_strain" in launch.arguments]
         self._plan = IteratePlan(inputs, plan)
 
@@ -56,4 +58,8 @@ class StressMetric:
         for launch in self._launches:
             launch.set(**form._asdict())
         self._plan(iterate)
+        if form.of_damping and self._layout.part_count:
+            moved, weighed = self._layout.parts(self._moved), self._layout.parts(self._weighed)
+            self._vectors.multiply(moved, self._part_masses, moved)()
+            self._vectors.combine(weighed, 1.0, weighed, form.of_damping, moved)()
         self._vectors.multiply(out, self._is_free_velocity, self._weighed)()

@@ -222,11 +222,11 @@ class Initialiser:
         ):
             self._add_residual(offset, part, weight, replace(moving, factors=factors))
 
-        held = self._spread(self._held_rates(2), starting_rates(self._parts, 2) if self._parts else None)
-        instant = self._instant(state, without=0)
         if self._parts:
             for part, velocities in zip(self._parts.each, self._parts.read(velocity), strict=True):
                 part.spin = velocities[3:]
+        held = self._spread(self._held_rates(2), starting_rates(self._parts, 2) if self._parts else None)
+        instant = self._instant(state, without=0)
         if self._global_unknowns:
             self._global_unknowns.prescribe_first_acceleration(moving)
         self._solve_instant(instant, held, offset, "acceleration")
@@ -238,6 +238,6 @@ class Initialiser:
         # The scheme's rates run late by this much. Where the displacement is prescribed, starting without
         # the lag would leave the first velocities with an error of first order.
         lag = (self._weights.alpha_m - self._weights.alpha_f) * step
-        # A global equation or a rigid part prescribes a motion of the whole body.
-        prescribed = acceleration if self._global_unknowns or self._parts else held
+        # A global equation prescribes a motion of the whole body.
+        prescribed = acceleration if self._global_unknowns else held
         vectors.combine(state.arrays["displacement_rate"], 1.0, velocity, -lag, prescribed)()

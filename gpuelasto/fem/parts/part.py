@@ -87,12 +87,10 @@ class Part:
         damping = trial.iterate.damping * self._faint_masses * change
         if self._is_static:
             return damping
-        spin_up = self._turn_to_equations(trial) @ self._inertia @ change[3:]
-        turning = to_middle(self._increment(trial)[3:]) @ hat(self._rates(trial)[3:])
-        gyroscopic = factors.dv_dx * turning @ self._inertia @ trial.unknowns[3:]
-        return damping + np.append(
-            factors.da_dx * self.bound.mass * change[:3], factors.da_dx * spin_up + gyroscopic
-        )
+        spin = trial.unknowns[3:]
+        gyroscopic = factors.dv_dx * hat(spin) @ self._inertia @ spin
+        moment = self._turn_to_equations(trial) @ (factors.da_dx * self._inertia @ change[3:] + gyroscopic)
+        return damping + np.append(factors.da_dx * self.bound.mass * change[:3], moment)
 
     def applied(self, trial: Trial) -> np.ndarray:
         shift = self.start.shift + self._alpha_f * self._increment(trial)[:3]
