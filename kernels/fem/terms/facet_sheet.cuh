@@ -47,35 +47,55 @@ DEVICE Jet root(const Jet& a) {
 struct Shell {
   AtCorners p, n;
 
+  DEVICE Shell(const AtCorners& p, const AtCorners& n) : p(p), n(n) {}
   DEVICE Shell(const Surface& surface, int facet) : p(surface.corners(facet)), n(surface.normals(facet)) {}
   DEVICE double bow(int i) const { return dot(n[i + 1] - n[i + 2], p[i + 1] - p[i + 2]); }
   DEVICE double skew(int i) const { return 0.5 * dot(n[i + 1] + n[i + 2], p[i + 1] - p[i + 2]); }
 
-  // At the share t of side i. Along that side the shares change as k − j, and across it as i − j.
-  DEVICE Jet kink(int i, const Jet& t, const Jet& lift) const {
+  // The same shell, to be read from memory again. Holding it in registers from one stage to the next would spill.
+  DEVICE Shell again() const { return {{afresh(p.first)}, {afresh(n.first)}}; }
+
+  // In what follows, t is a share of side i. Along that side the shares change as k − j, and across it as i − j.
+  DEVICE Jet dot_N(int i, const Jet& t, const Point& v) const {
+    return dot(n[i + 1], v) + dot(n[i + 2] - n[i + 1], v) * t;
+  }
+  DEVICE Jet size_of_N(int i, const Jet& t) const {
+    const Point turn = n[i + 2] - n[i + 1];
+    return root(1 - dot(turn, turn) * t * (1 - t));
+  }
+
+  // How much of the way along the side there is in the way across it, when both are seen along N.
+  DEVICE Jet slant(int i, const Jet& t, const Jet& lift, const Jet& over_size) const {
     const int j = i + 1, k = i + 2;
-    const Point way_along = p[k] - p[j], way_across = p[i] - p[j];
-    const Point turn_along = n[k] - n[j], turn_across = n[i] - n[j];
-    const auto dot_N = [&](const Point& v) { return dot(n[j], v) + dot(turn_along, v) * t; };
-    const Jet size = root(dot_N(n[j]) + t * dot_N(turn_along));
-    const Jet over_size = inverse(size), half = inverse(1 + size);
-    const Jet hump = t * (1 - t);
-
-    // How fast the sheet rises over the plane at right angles to N.
-    const auto tilt = [&](const Point& way, const Point& turn, const Jet& bow_slope, const Jet& skew_slope) {
-      return half * bow_slope + skew_slope + over_size * (dot_N(way) - bow(i) * hump * half * half * dot_N(turn));
-    };
-    const Jet tilt_along = tilt(way_along, turn_along, bow(i) * (1 - 2 * t), skew(i) * (1 - 6 * hump));
-    const Jet tilt_across = tilt(way_across, turn_across, (bow(j) - bow(i)) * t + bow(k) * (1 - t),
-                                 skew(i) * t * (3 * t - 2) + skew(j) * t * t - skew(k) * (1 - t) * (1 - t));
-
-    // The sheet may tilt only along the side, so the way across keeps as much tilt as it has of the way along.
-    const Jet upwards = over_size * over_size * (dot_N(way_along) + lift * dot_N(turn_along));
+    const Point way_along = p[k] - p[j], turn_along = n[k] - n[j];
+    const Jet upwards = over_size * over_size * (dot_N(i, t, way_along) + lift * dot_N(i, t, turn_along));
     const auto dot_along = [&](const Point& way, const Point& turn) {
       const Jet by_lift = dot(way_along, turn) + dot(turn_along, way) + dot(turn_along, turn) * lift;
-      return dot(way_along, way) + lift * by_lift - upwards * (dot_N(way) + lift * dot_N(turn));
+      return dot(way_along, way) + lift * by_lift - upwards * (dot_N(i, t, way) + lift * dot_N(i, t, turn));
     };
-    return tilt_across - tilt_along * dot_along(way_across, turn_across) * inverse(dot_along(way_along, turn_along));
+    return dot_along(p[i] - p[j], n[i] - n[j]) * inverse(dot_along(way_along, turn_along));
+  }
+
+  // The sheet's tilt is how fast it rises over the plane at right angles to N. It may tilt only along the side,
+  // so the kink is its tilt along the way that crosses the side squarely: across − slant · along.
+  DEVICE Jet kink(int i, const Jet& t, const Jet& lift) const {
+    const int j = i + 1, k = i + 2;
+    const Jet size = size_of_N(i, t), over_size = inverse(size);
+    const Jet slant = again().slant(i, t, lift, over_size);
+    const auto square_slope = [&](const AtCorners& of) {
+      const Shell shell = again();
+      return over_size * (shell.dot_N(i, t, of[i] - of[j]) - slant * shell.dot_N(i, t, of[k] - of[j]));
+    };
+    const Jet of_points = square_slope(again().p);
+    const Jet of_size = square_slope(again().n);
+    const Shell shell = again();
+    const double bow_i = shell.bow(i), bow_j = shell.bow(j), bow_k = shell.bow(k);
+    const double skew_i = shell.skew(i), skew_j = shell.skew(j), skew_k = shell.skew(k);
+    const Jet hump = t * (1 - t), half = inverse(1 + size);
+    const Jet of_bows = (bow_j - bow_i) * t + bow_k * (1 - t) - bow_i * slant * (1 - 2 * t);
+    const Jet of_skews = skew_i * (t * (3 * t - 2) - slant * (1 - 6 * hump)) +
+                         skew_j * t * t - skew_k * (1 - t) * (1 - t);
+    return of_points + half * (of_bows - bow_i * hump * half * of_size) + of_skews;
   }
 
   // `smooth_sides` has a bit for each side whose kink is taken out.
@@ -97,40 +117,45 @@ struct Shell {
   }
 };
 
-// A point's shell coordinates by Newton's method, and their gradients.
 struct Coordinates {
   Point shares;
   double lift;
-  Point of_second, of_third, of_lift;  // the gradients of the last two shares, and of the lift
+};
 
-  DEVICE bool find(const Shell& shell, const Point& point) {
-    const Point area = cross(shell.p[1] - shell.p[0], shell.p[2] - shell.p[0]);
-    const double least = FOLDED * root(dot(area, area));
-    shares = {1.0 / 3, 1.0 / 3, 1.0 / 3};
-    lift = 0;
-    bool has_converged = false;
-    NO_UNROLL for (int iteration = 0; iteration <= MOST_ITERATIONS; iteration++) {
-      const Point first = shell.p[0] + lift * shell.n[0], normal = shell.n.mix(shares);
-      const Point to_second = shell.p[1] + lift * shell.n[1] - first, to_third = shell.p[2] + lift * shell.n[2] - first;
-      const double jacobian = dot(cross(to_second, to_third), normal);
-      if (!(jacobian > least)) return false;
-      of_second = 1 / jacobian * cross(to_third, normal);
-      of_third = 1 / jacobian * cross(normal, to_second);
-      of_lift = 1 / jacobian * cross(to_second, to_third);
-      if (has_converged) return true;
-      const Point miss = point - first - shares.y * to_second - shares.z * to_third;
-      const double second = dot(of_second, miss), third = dot(of_third, miss);
-      shares = shares + Point{-second - third, second, third};
-      lift += dot(of_lift, miss);
-      has_converged = iteration > 0 && magnitude(second) + magnitude(third) < CONVERGED;
-    }
-    return false;
+// The gradients of the second and the third share and of the lift, which are the rows of the Jacobian's inverse.
+struct Gradients {
+  Point of[3];
+  double jacobian;
+
+  DEVICE Gradients(const Shell& shell, const Coordinates& at) {
+    const auto lifted = [&](int corner) { return shell.p[corner] + at.lift * shell.n[corner]; };
+    const Point columns[3] = {lifted(1) - lifted(0), lifted(2) - lifted(0), shell.n.mix(at.shares)};
+    jacobian = dot(cross(columns[0], columns[1]), columns[2]);
+    FOR(i, 3) of[i] = 1 / jacobian * cross(columns[(i + 1) % 3], columns[(i + 2) % 3]);
   }
 };
 
+// By Newton's method.
+DEVICE bool find_coordinates(const Shell& shell, const Point& point, Coordinates& at) {
+  const Point area = cross(shell.p[1] - shell.p[0], shell.p[2] - shell.p[0]);
+  const double least = FOLDED * root(dot(area, area));
+  at = {{1.0 / 3, 1.0 / 3, 1.0 / 3}, 0};
+  NO_UNROLL for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+    const Gradients gradients(shell, at);
+    if (!(gradients.jacobian > least)) return false;
+    const Point miss = point - shell.p.mix(at.shares) - at.lift * shell.n.mix(at.shares);
+    const double second = dot(gradients.of[0], miss), third = dot(gradients.of[1], miss);
+    at.shares = at.shares + Point{-second - third, second, third};
+    at.lift += dot(gradients.of[2], miss);
+    if (iteration > 0 && magnitude(second) + magnitude(third) < CONVERGED) return true;
+  }
+  return false;
+}
+
 // Walks from a facet to the one whose shell holds the point, or gives −1. A shell goes on beyond a sharp edge.
 DEVICE int walk(const Surface& surface, int facet, const Point& point, Coordinates& at) {
-  NO_UNROLL for (int step = 0; step < MOST_FACETS && at.find(Shell(surface, facet), point); step++) {
+  NO_UNROLL for (int step = 0; step < MOST_FACETS; step++) {
+    if (!find_coordinates(Shell(surface, facet), point, at)) break;
     const double shares[3] = {at.shares.x, at.shares.y, at.shares.z};
     double least = -ON_SIDE;
     int next = -1;
@@ -146,6 +171,38 @@ DEVICE int walk(const Surface& surface, int facet, const Point& point, Coordinat
   return -1;
 }
 
+// The gap with its derivatives in the second share, the third share and the lift.
+DEVICE Gap gap_in_shell(const Shell& shell, const Coordinates& at, int smooth_sides) {
+  Gap gap = {};
+  // Along each coordinate, and then along the sum of each two.
+  NO_UNROLL for (int line = 0; line < 6; line++) {
+    const auto has = [&](int axis) { return double(line < 3 ? line == axis : line != 3 + axis); };
+    const Point way = {has(0), has(1), has(2)};
+    const Jet first(at.shares.x, -way.x - way.y), second(at.shares.y, way.x), lift(at.lift, way.z);
+    const Jet along = shell.again().gap(first, second, lift, smooth_sides);
+    gap.value = along.value;
+    if (line < 3) gap.normal = gap.normal + along.slope * way;
+    FOR(i, 6) gap.curvature[i] = i == line ? along.bend : gap.curvature[i];
+  }
+  FOR(i, 3) gap.curvature[3 + i] = (gap.curvature[3 + i] - gap.curvature[(i + 1) % 3] - gap.curvature[(i + 2) % 3]) / 2;
+  return gap;
+}
+
+// The chain rule, from there to x, y and z.
+DEVICE Gap gap_in_space(const Shell& shell, const Coordinates& at, Gap in_shell) {
+  const Gradients gradients(shell, at);
+  const Point* of = gradients.of;
+  Gap gap = {in_shell.value, in_shell.normal.x * of[0] + in_shell.normal.y * of[1] + in_shell.normal.z * of[2], {}};
+  // The only second derivatives of x are those in a share and the lift.
+  in_shell.curvature[3] -= dot(gap.normal, shell.n[2] - shell.n[0]);
+  in_shell.curvature[4] -= dot(gap.normal, shell.n[1] - shell.n[0]);
+  FOR(i, 3) {
+    gap.bend(in_shell.curvature[i], of[i], of[i]);
+    gap.bend(2 * in_shell.curvature[3 + i], of[(i + 1) % 3], of[(i + 2) % 3]);
+  }
+  return gap;
+}
+
 // From the sheet of the facet `start`, whose nearest point has the shares `start_shares`.
 DEVICE Gap sheet_gap(const Surface& surface, int start, const Point& start_shares, const Point& point) {
   Coordinates at;
@@ -155,27 +212,13 @@ DEVICE Gap sheet_gap(const Surface& surface, int start, const Point& start_share
   if (is_lost) {
     facet = start;
     const Shell shell(surface, facet);
-    const Point normal = shell.n.mix(start_shares), of_lift = 1 / dot(normal, normal) * normal;
-    at = {start_shares, dot(of_lift, point - shell.p.mix(start_shares)), {}, {}, of_lift};
+    const Point normal = shell.n.mix(start_shares);
+    at = {start_shares, dot(normal, point - shell.p.mix(start_shares)) / dot(normal, normal)};
   } else {
     FOR(side, 3) smooth_sides |= (surface.neighbour(facet, side) >= 0) << side;
   }
-
-  // The derivatives along x, y, z, y + z, x + z and x + y give the gradient and the curvature.
-  Gap gap = {};
-  NO_UNROLL for (int line = 0; line < 6; line++) {
-    const Shell shell(surface, facet);
-    const auto has = [&](int axis) { return double(line < 3 ? line == axis : line != 3 + axis); };
-    const Point way = {has(0), has(1), has(2)};
-    const double second = dot(at.of_second, way), third = dot(at.of_third, way), rise = dot(at.of_lift, way);
-    const Point swerve = -2 * rise * shell.n.mix({-second - third, second, third});  // keeps the line straight
-    const Jet first_share(at.shares.x, -second - third, -dot(at.of_second + at.of_third, swerve));
-    const Jet second_share(at.shares.y, second, dot(at.of_second, swerve));
-    const Jet along = shell.gap(first_share, second_share, Jet(at.lift, rise, dot(at.of_lift, swerve)), smooth_sides);
-    gap.value = along.value;
-    if (line < 3) gap.normal = gap.normal + along.slope * way;
-    FOR(i, 6) gap.curvature[i] = i == line ? along.bend : gap.curvature[i];
-  }
-  FOR(i, 3) gap.curvature[3 + i] = (gap.curvature[3 + i] - gap.curvature[(i + 1) % 3] - gap.curvature[(i + 2) % 3]) / 2;
-  return gap;
+  const Shell shell(surface, facet);
+  const Gap in_shell = gap_in_shell(shell, at, smooth_sides);
+  if (is_lost) return {in_shell.value, unit(shell.again().n.mix(at.shares)), {}};
+  return gap_in_space(shell.again(), at, in_shell);
 }

@@ -75,9 +75,11 @@ struct Gap {
   Point normal;
   double curvature[6];  // xx, yy, zz, yz, xz, xy
 
-  // Adds factor · a ⊗ a to the curvature.
-  DEVICE void bend(double factor, const Point& a) {
-    const double dyad[6] = {a.x * a.x, a.y * a.y, a.z * a.z, a.y * a.z, a.x * a.z, a.x * a.y};
-    FOR(i, 6) curvature[i] += factor * dyad[i];
+  // Adds the symmetric part of factor · a ⊗ b to the curvature.
+  DEVICE void bend(double factor, const Point& a, const Point& b) {
+    const double sums[6] = {2 * a.x * b.x,         2 * a.y * b.y,         2 * a.z * b.z,
+                            a.y * b.z + a.z * b.y, a.x * b.z + a.z * b.x, a.x * b.y + a.y * b.x};
+    FOR(i, 6) curvature[i] += 0.5 * factor * sums[i];
   }
+  DEVICE void bend(double factor, const Point& a) { bend(factor, a, a); }
 };
