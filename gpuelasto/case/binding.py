@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..expressions.expression import ZERO, Expression, substitute, variable
-from ..expressions.messages import Mistake, dotted, shown
+from ..expressions.messages import Mistake, dotted, shown, suggestion
 from ..expressions.parser import as_number
 from ..materials import Material
 from ..materials.holzapfel_ogden import HolzapfelOgden
@@ -307,8 +307,12 @@ class _Binder:
             where = f"its first stage, {first.described}," if first.prefix else "the scheme"
             reason = f"needs statics, but {where} is dynamic. Make the fit in a static stage before it."
             raise self.case.error(f"{key}.interference", reason)
+        parts = list(dict.fromkeys(part.name for part in self.case.rigid))
+        if contact.rigid and contact.rigid not in parts:
+            mend = suggestion(contact.rigid, parts) if parts else "Add one."
+            raise self.case.error(f"{key}.rigid", f"no [[rigid]] is named {shown(contact.rigid)}. {mend}")
         laws = contact.friction, contact.stiffness, contact.interference
-        return BoundContact(key, stages, contact.name, faces, obstacle, *laws)
+        return BoundContact(key, stages, contact.name, faces, obstacle, *laws, contact.rigid)
 
     def load(self, key: str, load: Load) -> Iterator[SurfaceLoad | Cavity | BodyForce]:
         stages = self.stages(load)

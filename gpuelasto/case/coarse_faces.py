@@ -70,6 +70,7 @@ def _is_moved_otherwise(problem: Problem, contact: BoundContact) -> bool:
     prescribed = [part for each in problem.constraints for part in (*each.components, each.normal) if part]
     return bool(
         case.load
+        or case.rigid
         or problem.continues
         or problem.initial_velocity
         or problem.initial_displacement

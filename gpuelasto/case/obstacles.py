@@ -21,6 +21,7 @@ class Contact(OnSurface):
 
     A plane's normal points at the body, and `inside` keeps the body within any other shape.
     With `interference`, an overlap at the start is worked off over its first stage.
+    With `rigid`, that rigid part carries it.
     With a name, the force on the body and the least gap are recorded.
     """
 
@@ -34,6 +35,7 @@ class Contact(OnSurface):
     solid: Solid | None = None
     inside: StrictBool = False
     displacement: Annotated[Vector, BeforeValidator(components(formula("t")))] | None = None
+    rigid: ColumnName | None = None
     interference: StrictBool = False
     friction: NonNegative = 0.0
     stiffness: Positive | None = None
@@ -46,6 +48,11 @@ class Contact(OnSurface):
     def _check(self) -> None:
         if self._exactly_one(*SHAPES) == "plane" and self.inside:
             raise Mistake("is for a sphere or a cylinder. A plane's normal points at the body.", "inside")
+        if self.rigid and self.displacement:
+            raise Mistake(
+                f"cannot be given, as '{self.rigid}' carries the obstacle. Move that [[rigid]].",
+                "displacement",
+            )
         if self._has_surface:
             self._exactly_one(*SURFACE_KEYS)
 

@@ -108,6 +108,7 @@ class BoundContact(Condition):
     friction: float
     stiffness: float | None
     interference: bool = False
+    rigid: str | None = None  # the name of the part that carries it
 
     @property
     def described(self) -> str:

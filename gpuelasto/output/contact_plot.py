@@ -255,7 +255,7 @@ def _zones(
     acting = [each for each in obstacles if each.acts_at(time)]
     zones = []
     for letter, (start, end) in zip(ascii_uppercase, changes.reshape(-1, 2), strict=False):
-        gaps = [each.obstacle.gaps(places[start:end], time)[0].min() for each in acting]
+        gaps = [each.gaps(places[start:end], time).min() for each in acting]
         # A zone that has opened again may by now be nearest to another obstacle.
         is_touching = bool(gaps) and min(gaps) < 1e-3 * np.nanmax(np.abs(places - places[start]))
         name = acting[int(np.argmin(gaps))].name if is_touching else None

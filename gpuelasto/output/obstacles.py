@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pyvista
+from scipy.spatial.transform import Rotation
 
 from ..case import Case, load_case
 from ..case.obstacle import Obstacle, SearchedObstacle
+from ..case.rigid import MOTIONS
 from ..case.simple_shapes import SimpleObstacle
 from ..case.span import Span
 from ..errors import InputError
@@ -29,10 +31,22 @@ _BAND = 0.045  # of a section's extent
 _SAMPLES = 241  # along each side of the box in which a section's obstacle is traced
 
 
+class PartInRun(NamedTuple):
+    """A rigid part's way, as the history has it."""
+
+    at: np.ndarray
+    times: np.ndarray
+    motions: np.ndarray  # (displacement and rotation vector, time)
+
+    def motion_at(self, time: float) -> np.ndarray:
+        return self.motions[:, np.abs(self.times - time).argmin()]
+
+
 class ObstacleInRun(NamedTuple):
     obstacle: Obstacle
     spans: list[Span]  # of the stages in which it acts
     name: str | None
+    part: PartInRun | None = None  # that carries it
 
     def acts_at(self, time: float) -> bool:
         """The frame at a joint belongs to the stage that ends there."""
@@ -40,16 +54,33 @@ class ObstacleInRun(NamedTuple):
             span.start < time <= span.at(span.last_step) or time == span.start == 0 for span in self.spans
         )
 
-    def travel(self, time: float) -> np.ndarray:
+    def placed(self, points: np.ndarray, time: float, magnify: float = 1.0) -> np.ndarray:
+        """Where its points at rest are at that time."""
+        rotation, offset = self._placement(time, magnify)
+        return points @ rotation.T + offset
+
+    def unplaced(self, points: np.ndarray, time: float, magnify: float = 1.0) -> np.ndarray:
+        """The reverse."""
+        rotation, offset = self._placement(time, magnify)
+        return (points - offset) @ rotation
+
+    def gaps(self, points: np.ndarray, time: float) -> np.ndarray:
+        return _at_rest(self.obstacle).gaps(self.unplaced(points, time), 0)[0]
+
+    def _placement(self, time: float, magnify: float) -> tuple[np.ndarray, np.ndarray]:
+        if self.part:
+            motion = magnify * self.part.motion_at(time)
+            rotation = Rotation.from_rotvec(motion[3:]).as_matrix()
+            return rotation, self.part.at + motion[:3] - rotation @ self.part.at
         time = min(max(time, self.spans[0].start), self.spans[-1].end)  # Its formula may hold only there.
-        return self.obstacle.centre_at(time) - self.obstacle.centre
+        return np.eye(3), magnify * (self.obstacle.centre_at(time) - self.obstacle.centre)
 
 
 def read_obstacles(folder: Path) -> list[ObstacleInRun]:
     if not Folder(folder).read_record().get("contacts"):
         return []
     try:
-        return _obstacles_of(load_case(Folder(folder).case_path))
+        return _obstacles_of(load_case(Folder(folder).case_path), Folder(folder))
     except InputError as error:
         print(
             f"Warning: the obstacles are not drawn, as the run's case cannot be read. {error}",
@@ -58,13 +89,24 @@ def read_obstacles(folder: Path) -> list[ObstacleInRun]:
         return []
 
 
-def _obstacles_of(case: Case) -> list[ObstacleInRun]:
+def _part_of(case: Case, name: str, folder: Folder) -> PartInRun:
+    history = folder.history.read()
+    motions = np.array([history[f"{name}_{motion}"] for motion in MOTIONS])
+    if case.geometry.section == "axisymmetric":
+        motions[3:] = 0  # A turn about the axis leaves the obstacle where it is, and a section in its plane.
+    return PartInRun(
+        np.array(next(part.at for part in case.rigid if part.name == name)), history["time"], motions
+    )
+
+
+def _obstacles_of(case: Case, folder: Folder) -> list[ObstacleInRun]:
     names = case._scope.names
     found = []
     for each in case.contact:
         motion = tuple(as_number(to_expression(part, names)) for part in each.displacement or (0, 0, 0))
         spans = [plan.span for plan in case._stages_of(each)]
-        found.append(ObstacleInRun(each._obstacle(motion, case.geometry.section), spans, each.name))
+        part = _part_of(case, each.rigid, folder) if each.rigid else None
+        found.append(ObstacleInRun(each._obstacle(motion, case.geometry.section), spans, each.name, part))
     return found
 
 
@@ -93,7 +135,7 @@ class DrawnObstacle:
         obstacle = in_run.obstacle
         acting = [(time, cloud) for time, cloud in zip(times, clouds, strict=True) if in_run.acts_at(time)]
         body = np.concatenate(
-            [cloud - self._shift(time) for time, cloud in acting]
+            [in_run.unplaced(cloud, time, setting.magnify) for time, cloud in acting]
         )  # as seen from the obstacle
         self.is_band = setting.is_section and not setting.revolve
         if not setting.is_section:
@@ -106,29 +148,32 @@ class DrawnObstacle:
             self.mesh, self.rim = _traced(obstacle, body, setting.has_axis)
         if not self.is_band:
             if setting.cut and self.mesh.n_points:
-                self._clear_the_view(setting.cut, self._shift(acting[-1][0]), setting.is_section)
+                self._clear_the_view(setting.cut, acting[-1][0], setting.is_section)
             self.rim = _border(self.mesh)
         self._at_rest = [np.array(part.points) for part in (self.mesh, self.rim)]
 
     def points_at(self, time: float) -> np.ndarray:
-        return self._at_rest[0] + self._shift(time)
+        return self.in_run.placed(self._at_rest[0], time, self._magnify)
 
     def move_to(self, time: float) -> None:
         for part, points in zip((self.mesh, self.rim), self._at_rest, strict=True):
-            part.points = points + self._shift(time)
+            part.points = self.in_run.placed(points, time, self._magnify)
 
-    def _shift(self, time: float) -> np.ndarray:
-        return self._magnify * self.in_run.travel(time)
-
-    def _clear_the_view(self, cut: Cut, shift: np.ndarray, is_revolved: bool) -> None:
+    def _clear_the_view(self, cut: Cut, time: float, is_revolved: bool) -> None:
         """It is cut where it stands at last. A solid may slide along a plane, so that stays or goes whole."""
-        heights = (self.mesh.points + shift) @ cut.normal - cut.offset
+        heights = (
+            self.in_run.placed(np.asarray(self.mesh.points), time, self._magnify) @ cut.normal - cut.offset
+        )
         if heights.min() >= 0:
             self.mesh = pyvista.PolyData()
         elif is_revolved or self.in_run.obstacle.shape != "plane":
             self.mesh.point_data["height"] = heights
             self.mesh = self.mesh.clip_scalar(scalars="height", invert=True)
             self.mesh.clear_data()
+
+
+def _at_rest(obstacle: Obstacle) -> Obstacle:
+    return replace(obstacle, displacement=(ZERO,) * 3)
 
 
 def _surface(obstacle: Obstacle, arms: np.ndarray) -> pyvista.PolyData:
@@ -145,7 +190,7 @@ def _traced(
     obstacle: Obstacle, body: np.ndarray, has_axis: bool
 ) -> tuple[pyvista.PolyData, pyvista.PolyData]:
     """A band and a line in the plane Z = 0. They are contours of the gap, so any shape will do."""
-    at_rest = replace(obstacle, displacement=(ZERO,) * 3)
+    at_rest = _at_rest(obstacle)
     gaps, normals = at_rest.gaps(body, 0)
     nearest = gaps.argmin()
     near = np.vstack([body, body[nearest] - gaps[nearest] * normals[nearest]])[:, :2]

@@ -97,7 +97,8 @@ def trial_cases() -> list[Case]:
         material=[{"model": "neo-hookean", "density": 1, "mu": 1}],
         initial={"velocity": ["0.3*X*Y", "-0.3*Y*Y", "X*Y"]},
         constraint=[held | {"where": "Y == 0"}],
-        contact=[{"profile": {"points": [[0, 1], [1, 1], [0, 2]], "fillet": 0.1}, "displacement": [0, "-t"]}],
+        rigid=[{"name": "ram", "at": [0, 1], "mass": 1, "ry": 0, "force": [0, -1]}],
+        contact=[{"profile": {"points": [[0, 1], [1, 1], [0, 2]], "fillet": 0.1}, "rigid": "ram"}],
         time={"step": 0.1, "end": 0.1},
         solver={"linear": "amg"},
     )

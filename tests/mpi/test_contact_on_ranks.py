@@ -1,6 +1,7 @@
 """Ranks agree on how far to stiffen a contact, and on where the mesh is too coarse for it."""
 
 import json
+from pathlib import Path
 
 import pytest
 from launcher import needs_mpiexec
@@ -27,3 +28,14 @@ def test_ranks_warn_of_a_thin_rod(tmp_path):
     run_on(2, "thin-rod", tmp_path, "--steps", "4", cases=FAULTS)
     notes = json.loads((tmp_path / "run.json").read_text())["notes"]
     assert sum("reaches the cylinder 'rod'" in note for note in notes) == 1
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("backend", ["cpu", pytest.param("cuda", marks=pytest.mark.xdist_group("gpu"))])
+def test_ranks_fit_and_turn_a_carried_profile_as_one_does(tmp_path, backend):
+    case = Path(__file__).with_name("carried-tool.toml")
+    alone = ge.run(case, backend="cpu", threads=1).history
+    run_on(2, case.stem, tmp_path, "--steps", "2", backend=backend, cases=case.parent)
+    resumed = ge.run(case, tmp_path, backend="cpu", threads=1, resume=True).history
+    for column in ("sole_fy", "sole_area", "tool_fx", "tool_rz", "work"):
+        assert resumed[column] == pytest.approx(alone[column], rel=1e-7), column

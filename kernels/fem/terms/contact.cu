@@ -4,13 +4,14 @@
 //           with which the model's friction follows a change of the pressure. Then the obstacle's shrink, at the step's
 //           start and at its end.
 // motion:   the obstacle's centre at the step's start, its move over the step, 1 over the step's length, and
-//           the last step's stiffness over this one's.
+//           the last step's stiffness over this one's. A carried obstacle's centre counts from its part's point.
+// pose:     that part's. See contact_carrier.cuh.
 // At the points, as [batch][item][point]:
 //   springs    the stiffness k, and the recess: how deep the point may sink before its spring acts
 //   state      friction's traction, and the pressure of the step that led to it
 //   course     the arm at the step's start, and the way past the obstacle if x is 0
 //   model      see `Model`
-#define RESIDENT_BLOCKS (IS_SEARCHED ? 4 : 6)  // `contact_linearise` holds two iterates, and would spill with the usual 8
+#define RESIDENT_BLOCKS (IS_SEARCHED || IS_CARRIED ? 4 : 6)  // `contact_linearise` holds two iterates, and would spill with the usual 8
 #include "fem/terms/contact_law.cuh"
 #include "fem/terms/contact_points.cuh"
 #include "fem/terms/obstacle.cuh"
@@ -28,15 +29,18 @@ struct Spring {
 // One point in one step. Its gaps are those that its spring feels.
 struct Touch {
   Obstacle obstacle;
+  Carrier carrier;
+  Course in_space;
   double coefficient, coupling, alpha, late;
   Real k, k_friction, recess, pressure;
   Vector arm, way, before;
   Passage passage;
 
-  DEVICE Touch(const Face& face, int q, const double* settings, const Real* springs, const Real* state,
-               const Real* course, double du_dx, const double* unknown)
-      : obstacle(settings, {course, COURSE_ITEMS, face, q}), coefficient(settings[5]), coupling(settings[8]),
-        alpha(settings[6]), late(2 * alpha - 1) {
+  DEVICE Touch(const Face& face, int q, const double* settings, const double* pose, const Real* springs,
+               const Real* state, const Real* course, double du_dx, const double* unknown)
+      : obstacle(settings, {course, COURSE_ITEMS, face, q}), carrier{pose},
+        in_space({course, COURSE_ITEMS, face, q}, carrier, Real(du_dx / settings[6]) * face.interpolate(q, unknown)[0]),
+        coefficient(settings[5]), coupling(settings[8]), alpha(settings[6]), late(2 * alpha - 1) {
     const Items<const Real> start(course, COURSE_ITEMS, face, q);
     const Spring spring(springs, face, q);
     k = spring.k;
@@ -44,7 +48,7 @@ struct Touch {
     recess = spring.recess;
     arm = start.vector(0);
     before = Items<const Real>(state, STATE_ITEMS, face, q).vector(0);
-    go(start.vector(3) + Real(du_dx / alpha) * face.interpolate(q, unknown)[0]);
+    go(in_space.way);
   }
   DEVICE void go(const Vector& new_way) {
     way = new_way, passage = obstacle.passage(arm, way, alpha);
@@ -55,30 +59,46 @@ struct Touch {
   DEVICE Vector normal_change(const Vector& move) const { return obstacle.normal_change(passage, way, alpha, move); }
   DEVICE Friction friction() const { return {before, k_friction * way, passage.normal, coefficient * pressure}; }
   DEVICE Vector force() const { return pressure * passage.normal + friction().traction(); }
+  // A force of the obstacle's frame, as the point gets it. The part gets the opposite.
+  DEVICE Vector exert(const Vector& own, PartLoad& load) const {
+    const Vector on_point = carrier.to_space(own, alpha);
+    if (IS_CARRIED) load.react_to(on_point, in_space.lever_at(alpha));
+    return on_point;
+  }
 };
 
-KERNEL(contact_begin, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
-       In<double> reference, In<double> displacement, In<double> base, Out<Real> course) {
+KERNEL(contact_begin, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> pose,
+       In<double> motion, In<double> reference, In<double> displacement, In<double> base, Out<Real> course) {
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
     const Items<Real> set_out(course, COURSE_ITEMS, face, q);
-    const Vector u = face.interpolate(q, displacement)[0];
-    set_out.set(0, face.interpolate(q, reference)[0] - broadcast(motion) + u);
+    const Vector X = face.interpolate(q, reference)[0], u = face.interpolate(q, displacement)[0];
+    if (IS_CARRIED) {
+      const Carrier carrier = {pose};
+      const Vector lever = X - carrier.first_point() + u;
+      set_out.set(LEVER, lever);
+      set_out.set(0, carrier.to_own(lever, 0) - broadcast(motion));
+    } else {
+      set_out.set(0, X - broadcast(motion) + u);
+    }
     set_out.set(3, Real(1 / settings[6]) * (face.interpolate(q, base)[0] - u) - broadcast(motion + 3));
   }
 }
 
-KERNEL(contact_force, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> springs,
-       In<Real> state, In<Real> course, double du_dx, In<double> unknown, Out<Real> face_vectors) {
+KERNEL(contact_force, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> pose,
+       In<Real> springs, In<Real> state, In<Real> course, double du_dx, In<double> unknown, Out<Real> face_vectors,
+       int batches, Out<double> on_part) {
   SHARED Real force[3][POINTS];
+  PartLoad load;
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
-    const Vector here = face.weights[q] * touch.force();
+    const Touch touch(face, q, settings, pose, springs, state, course, du_dx, unknown);
+    const Vector here = touch.exert(face.weights[q] * touch.force(), load);
     FOR(i, 3) force[i][q] = select(touch.passage.is_through, not_a_number(), here[i]);
   }
   BARRIER;
   face.integrate(force, face_vectors);
+  load.write(BLOCK, batches, on_part);
 }
 
 struct Forces {
@@ -153,12 +173,12 @@ KERNEL(contact_stick, In<int> nodes, In<Real> basis, In<Real> weights, Out<Real>
 //
 // Of a correction, the share `left` was not taken, and the forces lag likewise.
 // body: [batch][the body's stiffness, its mass][point], both per area
-KERNEL(contact_linearise, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> springs,
-       In<Real> state, In<Real> course, In<Real> body, double du_dx, double da_dx, In<double> unknown,
+KERNEL(contact_linearise, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> pose,
+       In<Real> springs, In<Real> state, In<Real> course, In<Real> body, double du_dx, double da_dx, In<double> unknown,
        double left, In<Real> last_model, Out<Real> model) {
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, pose, springs, state, course, du_dx, unknown);
     const Items<const Real> under(body, 2, face, q);
     const Real spring = touch.alpha * (under[0] + (du_dx ? da_dx / du_dx : 0.0) * under[1]);
     Model next(last_model, face, q);
@@ -194,52 +214,66 @@ KERNEL(contact_linearise, In<int> nodes, In<Real> basis, In<Real> weights, In<do
 }
 
 // What the model's force has beyond the true one: at the iterate if `is_stiff`, or else where it was taken.
-KERNEL(contact_model_force, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> springs,
-       In<Real> state, In<Real> course, In<Real> model, int is_stiff, double du_dx, In<double> unknown,
-       Out<Real> face_vectors) {
+KERNEL(contact_model_force, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> pose,
+       In<Real> springs, In<Real> state, In<Real> course, In<Real> model, int is_stiff, double du_dx,
+       In<double> unknown, Out<Real> face_vectors, int batches, Out<double> on_part) {
   SHARED Real force[3][POINTS];
+  PartLoad load;
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, pose, springs, state, course, du_dx, unknown);
     const Model linear(model, face, q);
     const Forces taken = is_stiff ? linear.at_iterate(touch) : linear.on_laws;
     const Vector excess = taken.pressure * touch.passage.normal + taken.traction - touch.force();
-    FOR(i, 3) force[i][q] = face.weights[q] * excess[i];
+    const Vector here = touch.exert(face.weights[q] * excess, load);
+    FOR(i, 3) force[i][q] = here[i];
   }
   BARRIER;
   face.integrate(force, face_vectors);
+  load.write(BLOCK, batches, on_part);
 }
 
-// A launch has one colour.
+// A launch has one colour. `coupling` is for contact_carried.cu.
 KERNEL(contact_tangent, int first, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings,
-       In<Real> springs, In<Real> state, In<Real> course, In<Real> model, double du_dx, In<double> unknown,
-       In<Slot> slots, In<Offset> row_starts, Out<Entry> values) {
+       In<double> pose, In<Real> springs, In<Real> state, In<Real> course, In<Real> model, double du_dx,
+       In<double> unknown, Out<Real> coupling, In<Slot> slots, In<Offset> row_starts, Out<Entry> values) {
   SHARED Real change[1][POINTS][9];
   const Face face(nodes, basis, weights, first + BLOCK);
   Real touching = 0;
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, pose, springs, state, course, du_dx, unknown);
     const Model linear(model, face, q);
     const Real weight = -du_dx / touch.alpha * face.weights[q];
+    const Items<Real> kept(coupling, COUPLING_ITEMS, face, q);
     touching += linear.slope;
     FOR(j, 3) {
       Vector move = {};
       move[j] = 1;
+      move = touch.carrier.to_own(move, 1);
       const Forces more = linear.change(touch, move);
-      const Vector column = more.pressure * touch.passage.normal + more.traction +
-                            linear.on_laws.pressure * touch.normal_change(move);
+      const Vector own = more.pressure * touch.passage.normal + more.traction +
+                         linear.on_laws.pressure * touch.normal_change(move);
+      const Vector column = touch.carrier.to_space(own, touch.alpha);
       FOR(i, 3) change[0][q][3 * j + i] = weight * column[i];
+      if (IS_CARRIED) FOR(i, 3) kept[3 * i + j] = face.weights[q] * column[i];
+    }
+    if (IS_CARRIED) {
+      const Vector own = face.weights[q] * (linear.on_laws.pressure * touch.passage.normal + linear.on_laws.traction);
+      kept.set(LAST_LEVER, touch.in_space.lever_at(1));
+      kept.set(ACTING_LEVER, touch.in_space.lever_at(touch.alpha));
+      kept.set(ACTING_FORCE, touch.carrier.to_space(own, touch.alpha));
+      kept.set(TURNED_FORCE, Real(touch.alpha) * touch.carrier.to_space(own, 1));
     }
   }
   BARRIER;
   if (block_sum(touching) > 0) face.assemble(change, slots, row_starts, values);
 }
 
-KERNEL(contact_advance, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> springs,
-       In<Real> state, In<Real> course, double du_dx, In<double> unknown, Out<Real> end) {
+KERNEL(contact_advance, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> pose,
+       In<Real> springs, In<Real> state, In<Real> course, double du_dx, In<double> unknown, Out<Real> end) {
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, pose, springs, state, course, du_dx, unknown);
     const Items<Real> after(end, STATE_ITEMS, face, q);
     after.set(0, touch.friction().traction());
     after[3] = touch.pressure;
@@ -249,19 +283,20 @@ KERNEL(contact_advance, In<int> nodes, In<Real> basis, In<Real> weights, In<doub
 // totals: [friction's power, the supply of power, its spread, force, moment about the origin][batch]
 //
 // Statics sums work by the trapezoidal rule, which fails where a point meets the obstacle. So its supply is such
-// that contact adds no error: the rule's work on the body, and what contact has stored and dissipated.
+// that contact adds no error: the rule's work on the body, and what contact has stored and dissipated. A part counts
+// its own work by that rule, so the body's is here taken relative to it.
 //
 // Friction keeps its traction when the stiffness rises, so its spring then holds less energy. In dynamics the
 // difference is dissipated.
-KERNEL(contact_step, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
-       In<Real> springs, In<Real> state, In<Real> course, double du_dx, In<double> unknown, int is_static,
-       int batches, Out<double> totals) {
+KERNEL(contact_step, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> pose,
+       In<double> motion, In<Real> springs, In<Real> state, In<Real> course, double du_dx, In<double> unknown,
+       int is_static, int batches, Out<double> totals) {
   const Face face(nodes, basis, weights, BLOCK);
   const Vector shift = broadcast(motion + 3);
   const double softer = motion[7];
   Real sums[9] = {};
   FOR_THREADS(q, POINTS) {
-    const Touch touch(face, q, settings, springs, state, course, du_dx, unknown);
+    const Touch touch(face, q, settings, pose, springs, state, course, du_dx, unknown);
     const Friction friction = touch.friction();
     const Vector after = friction.traction(), gain = after - touch.before, force = touch.force();
     const Vector moved = touch.way + shift;
@@ -281,8 +316,10 @@ KERNEL(contact_step, In<int> nodes, In<Real> basis, In<Real> weights, In<double>
     }
     if (touch.coefficient > 0) sums[0] += motion[6] * area * lost;
     sums[1] += motion[6] * area * supplied;
-    const Vector moment = cross(broadcast(motion) + touch.arm + Real(touch.alpha) * moved, force);
-    FOR(i, 3) sums[3 + i] += area * force[i], sums[6 + i] += area * moment[i];
+    const Vector place = IS_CARRIED ? touch.carrier.point_at(touch.alpha) + touch.in_space.lever_at(touch.alpha)
+                                    : broadcast(motion) + touch.arm + Real(touch.alpha) * moved;
+    const Vector exerted = touch.carrier.to_space(force, touch.alpha), moment = cross(place, exerted);
+    FOR(i, 3) sums[3 + i] += area * exerted[i], sums[6 + i] += area * moment[i];
   }
   double results[9];
   FOR(i, 9) results[i] = block_sum(sums[i]);
@@ -290,14 +327,14 @@ KERNEL(contact_step, In<int> nodes, In<Real> basis, In<Real> weights, In<double>
 }
 
 // At the step's end. totals: [energy, the least gap, the least gap over the size of its cell][batch]
-KERNEL(contact_state, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
-       In<Real> springs, In<Real> cell_sizes, In<Real> state, In<Real> course, In<double> reference,
+KERNEL(contact_state, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> pose,
+       In<double> motion, In<Real> springs, In<Real> cell_sizes, In<Real> state, In<Real> course, In<double> reference,
        In<double> displacement, int batches, Out<double> totals) {
   const Face face(nodes, basis, weights, BLOCK);
   Real energy = 0, least = 1e300, least_share = 1e300;
   FOR_THREADS(q, POINTS) {
     const Obstacle obstacle(settings, {course, COURSE_ITEMS, face, q});
-    const Real gap = obstacle.gap(arm_at_end(face, q, motion, reference, displacement));
+    const Real gap = obstacle.gap(arm_at_end(face, q, motion, pose, reference, displacement));
     const Vector traction = Items<const Real>(state, STATE_ITEMS, face, q).vector(0);
     const Spring spring(springs, face, q);
     const Real pressed = spring.k * square(depth(gap + spring.recess));
@@ -308,17 +345,16 @@ KERNEL(contact_state, In<int> nodes, In<Real> basis, In<Real> weights, In<double
   ONE_THREAD FOR(i, 3) totals[(Offset)i * batches + BLOCK] = results[i];
 }
 
-// Between two steps, multiplies the stiffness by `rise`. In statics the next step pushes the points out. In dynamics
+// After `contact_begin`, multiplies the stiffness by `rise`. In statics the step pushes the points out. In dynamics
 // that would create energy, so each spring keeps its own, and the depth that it no longer needs becomes a recess.
 // A recess shrinks, at no cost, as its point comes out.
-KERNEL(contact_stiffen, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
-       In<Real> course, In<double> reference, In<double> displacement, double rise, int is_static,
-       In<Real> last_springs, Out<Real> springs) {
+KERNEL(contact_stiffen, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<Real> course,
+       double rise, int is_static, In<Real> last_springs, Out<Real> springs) {
   const Face face(nodes, basis, weights, BLOCK);
   const Real recessed_share = is_static ? Real(0.0) : 1 - 1 / sqrt(Real(rise));
   FOR_THREADS(q, POINTS) {
-    const Obstacle obstacle(settings, {course, COURSE_ITEMS, face, q});
-    const Real sunk = depth(obstacle.gap(arm_at_end(face, q, motion, reference, displacement)));
+    const Items<const Real> start(course, COURSE_ITEMS, face, q);
+    const Real sunk = depth(Obstacle(settings, start).gap(start.vector(0)));
     const Spring last(last_springs, face, q);
     const Real recess = fmin(last.recess, sunk);
     const Items<Real> next(springs, SPRING_ITEMS, face, q);
@@ -330,14 +366,15 @@ KERNEL(contact_stiffen, In<int> nodes, In<Real> basis, In<Real> weights, In<doub
 // How far the springs yield to the forces of the step that has ended. The gaps would not do: under the conserving
 // schemes they rattle, and hold an energy that no stiffness takes away.
 // totals: [the energy of the pressure, that of friction, pressure × recess, pressure × normal ⊗ normal (9)][batch]
-KERNEL(contact_yield, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> motion,
-       In<Real> springs, In<Real> state, In<Real> course, In<double> reference, In<double> displacement,
-       int batches, Out<double> totals) {
+KERNEL(contact_yield, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> pose,
+       In<double> motion, In<Real> springs, In<Real> state, In<Real> course, In<double> reference,
+       In<double> displacement, int batches, Out<double> totals) {
   const Face face(nodes, basis, weights, BLOCK);
   Real sums[12] = {};
   FOR_THREADS(q, POINTS) {
     const Obstacle obstacle(settings, {course, COURSE_ITEMS, face, q});
-    const Vector normal = obstacle.normal(arm_at_end(face, q, motion, reference, displacement));
+    const Vector arm = arm_at_end(face, q, motion, pose, reference, displacement);
+    const Vector normal = Carrier{pose}.to_space(obstacle.normal(arm), 1);
     const Spring spring(springs, face, q);
     const Items<const Real> forces(state, STATE_ITEMS, face, q);
     const Vector traction = forces.vector(0);

@@ -1,5 +1,5 @@
 // The current area of a contact, and its greatest pressure per current area, at a step's end.
-// `settings`, `motion`, `state`, `course` and the weights are those of contact.cu.
+// `settings`, `pose`, `motion`, `state`, `course` and the weights are those of contact.cu.
 //
 // Areas are projected onto the obstacle, so that a face which touches only with its edge has none.
 #include "fem/terms/contact_points.cuh"
@@ -31,7 +31,7 @@ DEVICE Real area_where_positive(const Vector& levels, const Vector& areas) {
 // scales: [batch][the pressure that counts as a unit of length, the pressure of round-off]
 // face_vectors: in place of three components, each node's share of the force, the current and the reference area
 // totals: [batch]
-KERNEL(zone_area, In<int> nodes, In<Real> basis, In<Real> weights, int is_nodal, In<double> settings,
+KERNEL(zone_area, In<int> nodes, In<Real> basis, In<Real> weights, int is_nodal, In<double> settings, In<double> pose,
        In<double> motion, In<Real> state, In<Real> course, In<double> reference, In<double> displacement,
        In<Real> point_areas, In<Real> scales, int tile_count, In<int> corners, In<Real> tile_areas,
        Out<Real> face_vectors, Out<double> totals) {
@@ -42,11 +42,12 @@ KERNEL(zone_area, In<int> nodes, In<Real> basis, In<Real> weights, int is_nodal,
   FOR_THREADS(q, POINTS) {
     const Obstacle obstacle(settings, {course, COURSE_ITEMS, face, q});
     const Matrix place = face.place(q, reference) + face.interpolate(q, displacement);
-    const Vector arm = place[0] - broadcast(motion) - broadcast(motion + 3);
+    const Carrier carrier = {pose};
+    const Vector arm = arm_at_end(place[0], {}, motion, carrier);
     const Real pressure = Items<const Real>(state, STATE_ITEMS, face, q)[PRESSURE];
     const Real excess = (pressure - scales[2 * face.batch + 1]) / scales[2 * face.batch];
     level[q] = excess - select(excess > 0, 0, fmax(obstacle.gap(arm), 0));
-    jacobian[q] = fmax(-dot(cross(place[1], place[2]), obstacle.normal(arm)), 0);
+    jacobian[q] = fmax(-dot(cross(place[1], place[2]), carrier.to_space(obstacle.normal(arm), 1)), 0);
     shares[0][q] = face.weights[q] * pressure;
     shares[1][q] = point_areas[face.batch * POINTS + q] * jacobian[q];
     shares[2][q] = face.weights[q];

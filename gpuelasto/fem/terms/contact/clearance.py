@@ -11,10 +11,9 @@ from ....case.simple_shapes import SimpleObstacle
 from ...hooks import Watch
 from .interference import is_being_fitted
 from .points import ContactPoints
-from .term import ContactPenalty
+from .term import DEEP_IN_STATICS, ContactPenalty
 
-_DEEP_IN_STATICS = 0.05  # of a cell
-_DEEP = 0.01  # In dynamics the penalty's energy would throw the body off.
+_DEEP = 0.01  # of a cell. In dynamics the penalty's energy would throw the body off.
 _HARD = 10.0  # shear moduli: less pressure may be what an earlier run left
 _NOTABLE = 0.01  # of a cell
 
@@ -26,6 +25,8 @@ def check_clear(problem: Problem, displacement: np.ndarray | None) -> None:
     for contact in problem.contacts:
         if problem.stage.index - 1 in contact.stages:
             continue  # However deep the body is in it, the stage before has pressed it there.
+        if contact.rigid and problem.continues:
+            continue  # The term checks it, once it knows where the part is.
         if is_being_fitted(problem, contact):
             _check_side(problem, contact, displacement)
             continue
@@ -39,7 +40,7 @@ def check_clear(problem: Problem, displacement: np.ndarray | None) -> None:
             for axis, part in enumerate(problem.initial_displacement):
                 positions[..., axis] += np.nan_to_num(part.evaluate(**place), posinf=0, neginf=0)
         depths = -obstacle.gaps(positions, start)[0]
-        allowed = (_DEEP_IN_STATICS if problem.scheme.is_static else _DEEP) * points.cell_sizes
+        allowed = (DEEP_IN_STATICS if problem.scheme.is_static else _DEEP) * points.cell_sizes
         if displacement is not None:
             allowed = np.maximum(allowed, _HARD * points.moduli / points.stiffness)
         if (depths > allowed[:, None]).any():

@@ -1,15 +1,14 @@
 """A warning when the body reaches a sphere or a cylinder with faces that are too coarse to feel it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ....case.coarse_faces import CoarseFaces, Meeting, can_slip_through, foreseen_warning, may_become_coarse
-from ....case.problem import BoundContact
 from ....case.simple_shapes import SimpleObstacle
 from ....linalg.distribution import unknowns_of
 from ...hooks import BodyState, OutputStep, Watch
-from ...model import Model
+from .term import ContactPenalty
 
 _TIMES_IN_A_STEP = 17  # at which an obstacle's path is taken
 
@@ -17,13 +16,15 @@ _TIMES_IN_A_STEP = 17  # at which an obstacle's path is taken
 class CoarseMeshWatch(Watch):
     """It warns once of each obstacle, but not of one that the problem's own warnings name."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, terms: Sequence[ContactPenalty]) -> None:
+        model = terms[0].model
         self._ranks = model.ranks
         self._surfaces: list[_Surface] = []
-        for contact in model.problem.contacts:
+        for term in terms:
+            contact = term.contact
             obstacle = contact.obstacle
             if can_slip_through(obstacle, model.mesh) and not foreseen_warning(model.problem, contact):
-                surface = _Surface(model, contact, obstacle)
+                surface = _Surface(term, obstacle)
                 self._surfaces += [surface] if surface.may_become_coarse else []
         self._has_warned = np.zeros(len(self._surfaces), int)
 
@@ -52,9 +53,10 @@ class CoarseMeshWatch(Watch):
 class _Surface:
     """This rank's faces of a contact that may be too coarse. Only their nodes are fetched from the device."""
 
-    def __init__(self, model: Model, contact: BoundContact, obstacle: SimpleObstacle) -> None:
-        self._model = model
-        self.contact = contact
+    def __init__(self, term: ContactPenalty, obstacle: SimpleObstacle) -> None:
+        model = self._model = term.model
+        contact = self.contact = term.contact
+        self._carrier = term.carrier
         self.obstacle = obstacle
         faces = may_become_coarse(model.mesh, contact.faces, obstacle)
         self.may_become_coarse = len(faces) > 0  # on any rank
@@ -77,6 +79,9 @@ class _Surface:
         model.vectors.take(self._fetched[:size], step.before.displacement, self._unknowns)()
         model.vectors.take(self._fetched[size:], after.displacement, self._unknowns)()
         first, last = self._at_rest + model.backend.download(self._fetched).reshape(2, -1, 3)
+        if self.contact.rigid:  # Only the step's end is looked at, from the obstacle's own frame.
+            rotation, offset = self._carrier.placement()
+            first = last = (last - offset) @ rotation
         obstacle = self._model.problem.like(self.contact).obstacle
         assert isinstance(obstacle, SimpleObstacle)
         path = obstacle.path(np.linspace(step.start, step.end, _TIMES_IN_A_STEP))

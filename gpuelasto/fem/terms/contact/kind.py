@@ -47,8 +47,8 @@ class Contact(ContactPenalty):
                     state_columns=(f"{name}_gap",),
                     geometric_columns=(f"{name}_gap",),
                     step_columns=tuple(force_columns(name)),
-                    travel_columns=travel_columns(name),
-                    given_travels=tuple(motion),
+                    travel_columns=() if contact.rigid else travel_columns(name),  # A part has its own.
+                    given_travels=() if contact.rigid else tuple(motion),
                     last_columns=zone_columns(name),
                 )
         return traits
@@ -59,14 +59,18 @@ class Contact(ContactPenalty):
 
     @classmethod
     def watches(cls, terms: Sequence[Self]) -> Sequence[Watch]:
-        return [PenetrationWatch(terms), CoarseMeshWatch(terms[0].model)]
+        return [PenetrationWatch(terms), CoarseMeshWatch(terms)]
 
     @classmethod
     def reviews(
         cls, terms: Sequence[Self], constraints: ConstraintMap, reached: BodyState
     ) -> Sequence[Review]:
         adjustable = [term for term in terms if not term.contact.stiffness]
-        is_driven = constraints.moves or any(
-            term.contact.obstacle.moves or term.interference for term in terms
+        motions = [motion for part in terms[0].model.problem.rigid_parts for motion in part.motions if motion]
+        has_driven_part = any("t" in motion.variables for motion in motions)
+        is_driven = (
+            constraints.moves
+            or has_driven_part
+            or any(term.contact.obstacle.moves or term.interference for term in terms)
         )
         return [Stiffening(adjustable, reached, is_driven)] if adjustable else []

@@ -8,6 +8,7 @@ from ...blocks.faces import FaceBlock
 from ...iterate import Inputs
 from ...nodal_forces import NodalForces
 from ...point_state import PointState, StepData
+from .carrier import Ground
 
 _FILE = "fem/terms/contact.cu"
 PREDICTED_ITEMS = 17  # as in that file
@@ -18,6 +19,7 @@ class ContactPrediction:
         self,
         faces: FaceBlock | None,
         code: dict[str, str],
+        carrier: Ground,
         predicted: StepData,
         state: PointState,
         body: Array | None,
@@ -28,6 +30,7 @@ class ContactPrediction:
     ) -> None:
         self._faces = faces
         self._code = code
+        self._carrier = carrier
         self._search = search
         self._vectors = predicted.space.vectors
         self._predicted = predicted.values
@@ -41,7 +44,7 @@ class ContactPrediction:
     def face_matrices(self, matrix: BlockCsr, inputs: Inputs) -> Plan:
         if not self._faces:
             return []
-        arguments = self._in_step(inputs)
+        arguments = self._in_step(inputs) | {"coupling": self._carrier.coupling}
         return self._search(inputs) + self._faces.assemble(
             matrix,
             _FILE,
@@ -80,14 +83,11 @@ class ContactPrediction:
             self._couple_friction(not is_lagging)
 
     def add_force(self, forces: NodalForces, is_stiff: bool) -> None:
-        def integrate(out: Array) -> Plan:
-            return [
-                *self._search(forces.inputs),
-                self._bind("contact_model_force", forces.inputs, face_vectors=out, is_stiff=int(is_stiff)),
-            ]
+        def integrate(outputs: dict[str, Argument]) -> Plan:
+            launch = self._bind("contact_model_force", forces.inputs, is_stiff=int(is_stiff), **outputs)
+            return [*self._search(forces.inputs), launch]
 
-        if self._faces:
-            forces.add(self._faces.targets, integrate)
+        self._carrier.add_forces(forces, integrate)
 
     def _bind(self, kernel: str, inputs: Inputs, **arguments: Argument) -> Launch:
         assert self._faces

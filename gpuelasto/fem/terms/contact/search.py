@@ -24,6 +24,7 @@ class ObstacleSearch:
         search: Search,
         code: dict[str, str],
         settings: Array,
+        pose: Array,
         motion: Array,
         course: Array,
     ) -> None:
@@ -32,6 +33,7 @@ class ObstacleSearch:
         self._file = search.file
         self._reference = model.positions
         self._settings = settings
+        self._pose = pose
         self._motion = motion
         self._course = course
         self._numbers = model.backend.upload(search.numbers)
@@ -52,13 +54,15 @@ class ObstacleSearch:
         return aim + self._search(_OF_END)
 
     def _aim(self, kernel: str, **arguments: Argument) -> Plan:
-        return [self._faces.bind(_AIM_FILE, kernel, self._code, course=self._course, **arguments)]
+        return [
+            self._faces.bind(_AIM_FILE, kernel, self._code, pose=self._pose, course=self._course, **arguments)
+        ]
 
     def _search(self, purpose: int) -> Plan:
         launch = self._faces.bind(
             self._file,
             "obstacle_search",
-            {"IS_SEARCHED": "1"},
+            self._code,
             settings=self._settings,
             numbers=self._numbers,
             links=self._links,

@@ -43,7 +43,7 @@ class Stiffening(Review):
 
         def take_with(factors: np.ndarray, is_repeat: bool) -> Result:
             for term, factor in zip(self._terms, factors.tolist(), strict=True):
-                term.stiffen(factor, step.start, step.before.displacement)
+                term.stiffen(factor, step.start)
             return take(is_repeat)
 
         try:

@@ -16,11 +16,12 @@ from ....linalg.block_csr import BlockCsr
 from ....mesh.face_tables import points_per_face
 from ...blocks.faces import FaceBlock
 from ...integrals import Integrals
-from ...iterate import AT_REST, Inputs, Iterate, IteratePlan
+from ...iterate import AT_REST, Inputs, Iterate
 from ...model import Model
 from ...nodal_forces import NodalForces
 from ...point_state import PointState, Step, StepData
 from ..term import Term, force_columns
+from .carrier import COUPLING_ITEMS, LEVER_ITEMS, Carrier, Ground
 from .interference import Interference, is_being_fitted
 from .points import ContactPoints
 from .prediction import PREDICTED_ITEMS, ContactPrediction
@@ -31,6 +32,7 @@ _FILE = "fem/terms/contact.cu"
 _SPRING_ITEMS, STATE_ITEMS, _COURSE_ITEMS = 2, 4, 6  # as in that file
 _SETTINGS = 9  # before the two shrinks
 _YIELD_TOTALS = 12  # of its `contact_yield`
+DEEP_IN_STATICS = 0.05  # of a cell: the body must not start so far within an obstacle
 _FRICTION_SHARE = 0.1  # of the stiffness, for the elastic slip
 
 
@@ -52,6 +54,7 @@ class ContactPenalty(Term):
         self.factor = 1.0  # by which the stiffness has been raised
         self._kept_factor = 1.0
         self._raised_at: float | None = None
+        self._is_to_stiffen = False  # when the next step begins
         mine = np.flatnonzero(model.subdomain.has_element[contact.faces.element])
         self._faces = None
         if len(mine):
@@ -71,8 +74,12 @@ class ContactPenalty(Term):
         self.state = PointState(model, name, STATE_ITEMS * size, [numbers(STATE_ITEMS)])
         self._springs = StepData(model, f"springs.{name}", _SPRING_ITEMS * size, numbers(_SPRING_ITEMS))
         is_searched = isinstance(contact.obstacle, SearchedObstacle)
-        self._code = {"IS_SEARCHED": str(int(is_searched))}
-        course_items = _COURSE_ITEMS + is_searched * SEARCH_ITEMS
+        is_carried = contact.rigid is not None
+        self.carrier = (
+            Carrier(model, self._faces, contact, count) if is_carried else Ground(model, self._faces)
+        )
+        self._code = {"IS_SEARCHED": str(int(is_searched)), "IS_CARRIED": str(int(is_carried))}
+        course_items = _COURSE_ITEMS + is_searched * SEARCH_ITEMS + is_carried * LEVER_ITEMS
         predicted_items = PREDICTED_ITEMS + is_searched * FOUND_ITEMS
         self._course = StepData(model, f"course.{name}", course_items * size, numbers(course_items))
         predicted = StepData(model, f"model.{name}", predicted_items * size, numbers(predicted_items))
@@ -82,7 +89,7 @@ class ContactPenalty(Term):
         self.step_data += [self._springs, self._course, predicted]
         self.interference = None
         if is_being_fitted(model.problem, contact):
-            self.interference = Interference(model, name, self._least_gap)
+            self.interference = Interference(model, name, lambda step: self._least_gaps(step)["gap"])
             self.states.append(self.interference.overlap)
             self.step_data.append(_part_of(model, f"shrinks.{name}", self._settings[_SETTINGS:]))
         self._kept_springs = self._springs.space.zeros()
@@ -97,13 +104,12 @@ class ContactPenalty(Term):
                 for by_face in (springs, points.cell_sizes[:, None], points.body)
             )
             if isinstance(contact.obstacle, SearchedObstacle):
-                arrays = self._settings, self._motion, self._course.values
+                arrays = self._settings, self.carrier.pose, self._motion, self._course.values
                 self._search = ObstacleSearch(model, faces, contact.obstacle.search, self._code, *arrays)
             self._search_start = self._search.at_start() if self._search else []
-            inputs = model.inputs()
-            self._search_state = IteratePlan(inputs, self._search_end(inputs))
             self._begin = self._bind(
                 "contact_begin",
+                pose=self.carrier.pose,
                 motion=self._motion,
                 reference=model.positions,
                 displacement=None,
@@ -112,10 +118,7 @@ class ContactPenalty(Term):
             )
             self._stiffen = self._bind(
                 "contact_stiffen",
-                motion=self._motion,
                 course=self._course.values,
-                reference=model.positions,
-                displacement=None,
                 rise=1.0,
                 is_static=self._is_static,
                 last_springs=self._kept_springs,
@@ -129,6 +132,7 @@ class ContactPenalty(Term):
         self.prediction: ContactPrediction = ContactPrediction(
             self._faces,
             self._code,
+            self.carrier,
             predicted,
             self.state,
             body,
@@ -153,6 +157,9 @@ class ContactPenalty(Term):
                 search = each.obstacle.search
                 need += Footprint(device=search.numbers.nbytes + search.links.nbytes)
                 need += Footprint(device=8 * (2 * SEARCH_ITEMS + 3 * FOUND_ITEMS) * points)
+            if each.rigid:
+                need += Footprint(device=8 * (2 * LEVER_ITEMS + COUPLING_ITEMS) * points)
+                need += Footprint.of_vectors(2, mesh.unknowns)
             if each.name:
                 need += ContactZone.footprint(mesh, points)
         return need
@@ -181,21 +188,24 @@ class ContactPenalty(Term):
             and _have_one_search(now.obstacle, earlier.obstacle)
         )
 
-    def stiffen(self, factor: float, time: float, displacement: Array) -> None:
-        """From the springs last kept, for the step that starts at that time and in that state."""
+    def stiffen(self, factor: float, time: float) -> None:
+        """From the springs last kept, for the step that is about to begin at that time."""
         self.factor = factor
         self._raised_at = time
-        if self._faces:
-            self.model.backend.write(self._motion, [*self.contact.obstacle.centre_at(time), 0, 0, 0, 0, 1])
-            if self._search:
-                self._search_state(_at_rest(time, displacement))
-            self._stiffen(rise=factor / self._kept_factor, displacement=displacement)
+        self._is_to_stiffen = True
 
     def way(self, start: float, end: float) -> float:
         """How far the obstacle's surface is driven between two times."""
         obstacle = self.contact.obstacle
         grown = self.interference.growth * (end - start) if self.interference else 0.0
-        return float(np.linalg.norm(obstacle.centre_at(end) - obstacle.centre_at(start))) + grown
+        shift = obstacle.centre_at(end) - obstacle.centre_at(start) + self.carrier.last_shift()
+        return float(np.linalg.norm(shift)) + grown
+
+    def gaps(self, points: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """As `Obstacle.gaps`, at the time that the last step ended."""
+        rotation, offset = self.carrier.placement()
+        gaps, normals = self.contact.obstacle.gaps((points - offset) @ rotation, time)
+        return gaps, normals @ rotation.T
 
     def keep_springs(self) -> None:
         self._kept_factor = self.factor
@@ -203,6 +213,7 @@ class ContactPenalty(Term):
 
     def revert_springs(self) -> None:
         self.factor = self._kept_factor
+        self._is_to_stiffen = False
         self.model.vectors.copy(self._springs.values, self._kept_springs)()
 
     def save_springs(self) -> np.ndarray:
@@ -215,9 +226,11 @@ class ContactPenalty(Term):
         self.revert_springs()
 
     def begin_step(self, step: Step) -> None:
-        first, last = (self.contact.obstacle.centre_at(time) for time in (step.time, step.end))
+        first, last = (self._centre_at(time) for time in (step.time, step.end))
         if not np.isfinite(last).all():
             raise SolveError(f"{self.contact.key}.displacement is NaN or infinite at t = {step.end:g}.")
+        if self._has_unseen_start and step.time == self.model.problem.span.start:
+            self._check_clear(step)
         if self.interference:
             self.model.backend.write(self._settings[_SETTINGS:], self.interference.shrinks(step))
         if self._faces:
@@ -226,19 +239,26 @@ class ContactPenalty(Term):
             self.model.backend.write(self._motion, [*first, *(last - first), rate, softer])
             self._begin(displacement=step.start["displacement"], base=step.base_displacement)
             run_plan(self._search_start)
+            if self._is_to_stiffen:
+                self._stiffen(rise=self.factor / self._kept_factor)
+        self._is_to_stiffen = False
 
     def add_nodal_force(self, forces: NodalForces) -> None:
-        if faces := self._faces:
-            arguments = self._in_step(forces.inputs)
-            search = self._search_iterate(forces.inputs)
-            forces.add(
-                faces.targets,
-                lambda out: [*search, self._bind("contact_force", face_vectors=out, **arguments)],
-            )
+        def integrate(outputs: dict[str, Argument]) -> Plan:
+            launch = self._bind("contact_force", **outputs, **self._in_step(forces.inputs))
+            return [*self._search_iterate(forces.inputs), launch]
+
+        self.carrier.add_forces(forces, integrate)
 
     @property
     def face_blocks(self) -> Sequence[FaceBlock]:
         return [self._faces] if self._faces else []
+
+    def linearise(self, inputs: Inputs) -> Plan:
+        return self.carrier.linearise()
+
+    def complete_product(self, y: Array, x: Array) -> Plan:
+        return self.carrier.complete_product(y, x)
 
     def face_matrices(self, matrix: BlockCsr, inputs: Inputs) -> Plan:
         return self.prediction.face_matrices(matrix, inputs)
@@ -256,7 +276,7 @@ class ContactPenalty(Term):
     def measure_row(self, integrals: Integrals) -> None:
         self._measure_end(integrals, None, [f"{self.contact.key} gap", f"{self.contact.key} gap in cells"])
         if self._zone:
-            self._zone.measure(integrals, self._settings, self._motion, self.state.end, self._course.values)
+            self._zone.measure(integrals, self._at_end(integrals.inputs) | {"settings": self._settings})
 
     def row(self, integrals: Mapping[str, float]) -> dict[str, float]:
         key, name = self.contact.key, self.contact.name
@@ -281,7 +301,7 @@ class ContactPenalty(Term):
         """What `yielding` needs, at the `base_displacement` that ends the last step."""
         if faces := self._faces:
             totals = integrals.table(faces.count, self._yield_totals())
-            arguments = self._at_end(integrals.inputs)
+            arguments = self._at_end(integrals.inputs) | {"springs": self._springs.values}
             integrals.on_faces += self._search_end(integrals.inputs)
             integrals.on_faces.append(
                 self._bind("contact_yield", batches=faces.count, totals=totals, **arguments)
@@ -297,17 +317,37 @@ class ContactPenalty(Term):
         laws = [friction, self.model.problem.scheme.alpha_f, _FRICTION_SHARE, friction * is_coupled]
         self.model.backend.write(self._settings[:_SETTINGS], [*self.contact.obstacle.settings, *laws])
 
-    def _least_gap(self, step: Step) -> float:
+    def _centre_at(self, time: float) -> np.ndarray:
+        return self.contact.obstacle.centre_at(time) - self.carrier.at
+
+    @property
+    def _has_unseen_start(self) -> bool:
+        """Whether its part may have moved before it acts, so that `check_clear` cannot tell where it is."""
+        problem = self.model.problem
+        is_new = self.contact in problem.contacts and problem.stage.index - 1 not in self.contact.stages
+        return bool(self.contact.rigid) and problem.continues and is_new and not self.interference
+
+    def _check_clear(self, step: Step) -> None:
+        gaps = self._least_gaps(step)
+        if gaps["gap in cells"] < -DEEP_IN_STATICS:
+            raise self.model.problem.case.error(
+                self.contact.key,
+                f"at t = {step.time:g} the body is {-gaps['gap']:.3g} deep in {self.contact.described}, "
+                f"where the rigid part '{self.contact.rigid}' has carried it. Let it act from an earlier stage.",
+            )
+
+    def _least_gaps(self, step: Step) -> dict[str, float]:
         """Of the obstacle at its full size, at the step's start."""
         write = self.model.backend.write
         write(self._settings[_SETTINGS:], [0, 0])
-        write(self._motion, [*self.contact.obstacle.centre_at(step.time), 0, 0, 0, 0, 1])
-        return self._gap_integrals(_at_rest(step.time, step.start["displacement"]))["gap"]
+        write(self._motion, [*self._centre_at(step.time), 0, 0, 0, 0, 1])
+        displacement = step.start["displacement"]
+        return self._gap_integrals(Iterate(AT_REST, step.time, displacement, None, displacement))
 
     @cached_property
     def _gap_integrals(self) -> Integrals:
         integrals = Integrals(self.model)
-        self._measure_end(integrals, None, ["gap", None])
+        self._measure_end(integrals, None, ["gap", "gap in cells"])
         return integrals
 
     def _search_iterate(self, inputs: Inputs) -> Plan:
@@ -320,6 +360,7 @@ class ContactPenalty(Term):
         if faces := self._faces:
             launch = self._bind(
                 "contact_state",
+                springs=self._springs.values,
                 cell_sizes=self._cell_sizes,
                 batches=faces.count,
                 totals=integrals.table(faces.count, [energy], gaps),
@@ -332,8 +373,8 @@ class ContactPenalty(Term):
 
     def _at_end(self, inputs: Inputs) -> dict[str, Argument]:
         return {
+            "pose": self.carrier.pose,
             "motion": self._motion,
-            "springs": self._springs.values,
             "state": self.state.end,
             "course": self._course.values,
             "reference": self.model.positions,
@@ -342,6 +383,7 @@ class ContactPenalty(Term):
 
     def _in_step(self, inputs: Inputs) -> dict[str, Argument]:
         return {
+            "pose": self.carrier.pose,
             "springs": self._springs.values,
             "state": self.state.start,
             "course": self._course.values,
@@ -358,11 +400,6 @@ def _have_one_search(first: Obstacle, second: Obstacle) -> bool:
     if isinstance(first, SearchedObstacle) and isinstance(second, SearchedObstacle):
         return all(map(np.array_equal, first.search, second.search))
     return True
-
-
-def _at_rest(time: float, displacement: Array) -> Iterate:
-    """For kernels that read only the displacement."""
-    return Iterate(AT_REST, time, displacement, None, displacement)
 
 
 def _part_of(model: Model, name: str, values: Array) -> StepData:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....backend import Argument, Array, Footprint, Launch
+from ....backend import Argument, Footprint, Launch
 from ....case.problem import BoundContact
 from ....mesh import Mesh
 from ...blocks.faces import FaceBlock
@@ -58,22 +58,15 @@ class ContactZone:
     def footprint(mesh: Mesh, points: int) -> Footprint:
         return Footprint(device=8 * 10 * points) + Footprint.of_vectors(2, mesh.unknowns)
 
-    def measure(
-        self, integrals: Integrals, settings: Array, motion: Array, state: Array, course: Array
-    ) -> None:
-        """Every rank must call it. The arrays are those of contact.cu, at the step's end."""
+    def measure(self, integrals: Integrals, at_end: dict[str, Argument]) -> None:
+        """Every rank must call it. `at_end` has the arrays of contact.cu that it reads."""
         model = self._model
         faces = self._faces
         at_nodes = model.layout.velocity.zeros()
+        state = at_end["state"]
         sums = NodalForces(model, integrals.inputs)
         if faces:
-            arguments: dict[str, Argument] = {
-                "settings": settings,
-                "motion": motion,
-                "state": state,
-                "course": course,
-                "reference": model.positions,
-                "displacement": integrals.inputs.base_displacement,
+            arguments: dict[str, Argument] = at_end | {
                 "point_areas": self._point_areas,
                 "scales": self._scales,
                 "tile_count": self._tile_count,
