@@ -49,6 +49,7 @@ from .span import Span
 from .surfaces import require_outside, select_faces, selecting
 from .symmetry import Symmetry
 from .twisted_rings import twist_warnings
+from .wetting import remoteness_warning
 
 _ON_THE_SURFACE = 1e-4  # of the body's size
 _NO_VOLUME = 1e-8  # of a cube with a side of the same area
@@ -332,10 +333,21 @@ class _Binder:
         if load.pressure is not None:
             self.require_outside(f"{key}.pressure", load)
             pressure = self.scalar(f"{key}.pressure", load.pressure, points, times)
+        for name in ("wetted_from", "dry_at"):
+            if point := getattr(load, name):
+                self.check_near(f"{key}.{name}", point, faces)
         if load.volume_ratio is None:
-            yield SurfaceLoad(key, stages, faces, traction, pressure, load.name)
-        if load.name or load.volume_ratio is not None:
+            yield SurfaceLoad(
+                key, stages, faces, traction, pressure, load.name, load.wetted_from, load.dry_at
+            )
+        if (load.name and not load.wetted_from) or load.volume_ratio is not None:
             yield self.cavity(key, load, faces)
+
+    def check_near(self, key: str, point: Sequence[float], faces: Faces) -> None:
+        self._symmetry.check_point(key, "the point", point)
+        with self.judging(key, list(point)):
+            if warning := self.once(key, lambda: remoteness_warning(self.mesh, faces, point), point):
+                self.warnings.append(f"{key}: {list(point)} {warning}")
 
     def cavity(self, key: str, load: Load, faces: Faces) -> Cavity:
         enclosure, volume = self.once(f"{key} enclosure", lambda: self.enclose(key, load, faces))

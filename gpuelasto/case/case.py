@@ -189,6 +189,7 @@ class Case(Table):
         for name, *place in asked:
             if name not in self.all_fields:
                 reason = "no material has a fibre" if name in FIBRE_FIELDS else "it has no [[contact]]"
+                reason = "no load has a wetted_from" if name == "wetted" else reason
                 raise Mistake(f"this case has no '{name}', as {reason}.", *place)
 
     def _check_columns(self) -> None:
@@ -227,7 +228,8 @@ class Case(Table):
     @property
     def all_fields(self) -> tuple[str, ...]:
         """Those that a frame of this case can have."""
-        lacking = FIBRE_FIELDS * (not self.has_fibres) + CONTACT_FIELDS * (not self.contact)
+        lacking = FIBRE_FIELDS * (not self.has_fibres) + ("contact_pressure",) * (not self.contact)
+        lacking += ("wetted",) * (not any(load.wetted_from for load in self.load))
         return tuple(name for name in (*VOLUME_FIELDS, *CONTACT_FIELDS) if name not in lacking)
 
     @property

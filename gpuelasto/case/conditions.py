@@ -28,7 +28,8 @@ from ..schema.values import (
 )
 
 SURFACE_KEYS = ("where", "faces", "boundary")
-PLACING_KEYS = (*SURFACE_KEYS, "at", "closure", "patches", "regions")  # which tie a table to the mesh
+# Those which tie a table to the mesh.
+PLACING_KEYS = (*SURFACE_KEYS, "at", "closure", "wetted_from", "dry_at", "patches", "regions")
 
 
 class Initial(Table):
@@ -131,6 +132,9 @@ class Load(OnSurface):
 
     With a name, a pressure and the volume of its cavity are recorded. `volume_ratio` prescribes it in place
     of the pressure. An open cavity is closed by a cone from its rim to the point `closure`.
+
+    With `wetted_from`, a pressure is that of a fluid which starts at that point, and acts only as far as it
+    can creep between the body and its obstacles. A note tells if it gets to the point `dry_at`.
     """
 
     _place = "load"
@@ -143,12 +147,21 @@ class Load(OnSurface):
     volume_ratio: InTime | None = None
     name: ColumnName | None = None
     closure: Point | None = None
+    wetted_from: Point | None = None
+    dry_at: Point | None = None
 
     def _check(self) -> None:
         kind = self._exactly_one("traction", "pressure", "volume_ratio", "body_force")
         for key in ("name", "closure"):
             if getattr(self, key) is not None and kind not in ("pressure", "volume_ratio"):
                 raise Mistake("is for the cavity of a pressure or a volume_ratio. Remove it.", key)
+        for key in ("wetted_from", "dry_at"):
+            if getattr(self, key) is not None and kind != "pressure":
+                raise Mistake(f"is for the fluid of a pressure, and this load is a {kind}. Remove it.", key)
+        if self.dry_at is not None and self.wetted_from is None:
+            raise Mistake("needs wetted_from, the point at which the fluid starts.", "dry_at")
+        if self.closure is not None and self.wetted_from is not None:
+            raise Mistake("conflicts with wetted_from, whose volume is what the wet part sweeps.", "closure")
         if self.closure is not None and kind == "pressure" and self.name is None:
             raise Mistake(
                 "closes a cavity, whose volume only a load with a name reports. Add a name.", "closure"

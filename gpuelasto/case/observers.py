@@ -32,7 +32,10 @@ PROBE_COLUMNS = {
 
 def _field_or_component(value: object) -> str:
     if value in CONTACT_FIELDS:
-        raise Mistake(f"'{value}' is not a field in the volume. A named contact has the column NAME_peak.")
+        owner, column = ("load", "wetted") if value == "wetted" else ("contact", "peak")
+        raise Mistake(
+            f"'{value}' is not a field in the volume. A named {owner} has the column NAME_{column}."
+        )
     return str(option(*VOLUME_FIELDS, *(name for name in SCALARS if name not in VOLUME_FIELDS))(value))
 
 

@@ -128,6 +128,8 @@ class SurfaceLoad(Condition):
     traction: tuple[Expression, ...] | None
     pressure: Expression | None
     name: str | None = None
+    wetted_from: tuple[float, float, float] | None = None  # Where its fluid starts, if that has to creep.
+    dry_at: tuple[float, float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from .span import Span
 MAX_STEPS = 10**9
 FIELDS = ("displacement", "velocity", "pressure", "von_mises", "cauchy_stress", "J")
 FIBRE_FIELDS = ("fibre", "fibre_stretch", "fibre_stress")
-CONTACT_FIELDS = ("contact_pressure",)
+CONTACT_FIELDS = ("contact_pressure", "wetted")  # on the surface only
 # A frame has these only if `output.fields` names them.
 OPTIONAL_FIELDS = ("principal_stretch", "principal_stress", "green_strain", "energy_density", "fibre_stress")
 VOLUME_FIELDS = tuple(dict.fromkeys((*FIELDS, *FIBRE_FIELDS, *OPTIONAL_FIELDS)))

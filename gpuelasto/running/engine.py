@@ -14,6 +14,7 @@ from ..case.settings import CONTACT_FIELDS
 from ..diagnostics.contact_pressure import ContactPressure
 from ..diagnostics.observers import Observers
 from ..diagnostics.sampling import FieldSampler
+from ..diagnostics.wetted import Wetted
 from ..errors import BackendError, GpuelastoError, InputError
 from ..output.checkpoint import Arrays, initial_state, prepare_continuing, stage_of
 from ..output.frames import Frame, Grid, make_grid
@@ -101,7 +102,7 @@ class Engine:
     def frame(self, fields: Sequence[str]) -> Frame:
         """The present state. Only the root gets its fields."""
         found = self._sampler.sample([name for name in fields if name not in CONTACT_FIELDS])
-        found |= {name: self._contact_pressure() for name in fields if name in CONTACT_FIELDS}
+        found |= {name: self._on_surface[name]() for name in fields if name in CONTACT_FIELDS}
         return Frame(
             self.stepper.step, self.stepper.time, {name: found[name] for name in fields if self.ranks.is_root}
         )
@@ -120,8 +121,12 @@ class Engine:
             self.close()
 
     @cached_property
-    def _contact_pressure(self) -> ContactPressure:
-        return ContactPressure(self.stepper, self.grid.points if self.grid else None)
+    def _on_surface(self) -> dict[str, ContactPressure | Wetted]:
+        points = self.grid.points if self.grid else None
+        return {
+            "contact_pressure": ContactPressure(self.stepper, points),
+            "wetted": Wetted(self.stepper, points),
+        }
 
     def _require_one_kind_of_backend(self) -> None:
         """Under `auto`, a rank whose GPU does not work would set the pace of all the others."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Self
 
-from ...backend import Argument, Footprint, Plan
+from ...backend import Argument, Array, Footprint, Plan
 from ...case import Expression, Problem, problem
 from ...case.sampling import points_on
 from ...linalg.block_csr import BlockCsr
@@ -27,22 +27,27 @@ class SurfaceLoad(Term):
 
     def __init__(self, model: Model, load: problem.SurfaceLoad) -> None:
         super().__init__(model)
-        self._load = load
+        self.load = load
         self._name = load.name
         self.has_row = load.name is not None
         self.follows = load.pressure is not None or depends_on_position(load.traction or ())
         self._formula = Formula(
             model.backend, _values(load), lambda name, j: re.sub(r"^\w+", rf"\g<0>[{j}]", name)
         )
-        self._faces = FaceBlock.of(model.backend, model.subdomain, load.faces, model.problem.quadrature)
+        self._faces = self._new_faces()
+
+    @classmethod
+    def loads(cls, problem: Problem) -> list[problem.SurfaceLoad]:
+        """Those that act on all of their surface."""
+        return [load for load in problem.surface_loads if not load.wetted_from]
 
     @classmethod
     def of(cls, model: Model) -> Sequence[Self]:
-        return [cls(model, load) for load in model.problem.surface_loads]
+        return [cls(model, load) for load in cls.loads(model.problem)]
 
     @classmethod
     def traits(cls, problem: Problem) -> Traits:
-        loads = problem.surface_loads
+        loads = cls.loads(problem)
         follows = any(load.pressure or depends_on_position(load.traction or ()) for load in loads)
         actions = []
         for load in loads:
@@ -59,13 +64,12 @@ class SurfaceLoad(Term):
     @classmethod
     def footprint(cls, problem: Problem) -> Footprint:
         needs = (
-            FaceBlock.footprint(problem.mesh, each.faces, problem.quadrature)
-            for each in problem.surface_loads
+            FaceBlock.footprint(problem.mesh, each.faces, problem.quadrature) for each in cls.loads(problem)
         )
         return sum(needs, Footprint())
 
     def take_parameters(self) -> bool:
-        return self._formula.take(_values(self.model.problem.like(self._load)))
+        return self._formula.take(_values(self.model.problem.like(self.load)))
 
     def add_nodal_force(self, forces: NodalForces) -> None:
         if faces := self._faces:
@@ -105,9 +109,19 @@ class SurfaceLoad(Term):
         name = self._name
         return {f"{name}_pressure": integrals[f"{name} force"] / integrals[f"{name} area"]} if name else {}
 
+    def _new_faces(self) -> FaceBlock | None:
+        model = self.model
+        return FaceBlock.of(model.backend, model.subdomain, self.load.faces, model.problem.quadrature)
+
+    @property
+    def _point_shares(self) -> Array | None:
+        """Of the load that acts at each point, unless all of it does."""
+        return None
+
     def _arguments(self, inputs: Inputs) -> dict[str, Argument]:
         return {
             "constants": self._formula.constants,
+            "shares": self._point_shares,
             "time": inputs.time,
             "reference": inputs.reference,
             "current": inputs.position if self.follows else inputs.reference,
