@@ -11,6 +11,7 @@ from .cavity import CavityPressures, CavityVolume
 from .constraint_traits import constraint_traits
 from .contact import Contact, IdleContact
 from .elasticity import Elasticity
+from .fluid import CreepingFluid
 from .grad_div import GradDiv
 from .inertia import Inertia
 from .relaxation import Relaxation
@@ -31,6 +32,7 @@ KINDS: tuple[type[Term], ...] = (
     GradDiv,
     BodyForce,
     SurfaceLoad,
+    CreepingFluid,
     Support,
     CavityPressures,
     CavityVolume,

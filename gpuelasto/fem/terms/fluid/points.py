@@ -50,13 +50,11 @@ class FluidPoints:
         self._places = places.reshape(rule.nodes.shape)
 
         values = rule.basis[:, 0]
-        columns = np.broadcast_to(self._places[:, None], values.shape).ravel()
-        starts = np.arange(0, values.size + 1, values.shape[2])
-        self._interpolation = sp.csr_array((values.ravel(), columns, starts), (self.size, len(self.nodes)))
+        self._interpolation = self._to_points(values)
         positive = values.copy()
         if (is_triangle := ~self.is_real.reshape(self.shape).all(axis=1)).any():
             positive[is_triangle] = _with_positive_corners(values[is_triangle])
-        self._reach = sp.csr_array((positive.ravel(), columns, starts), self._interpolation.shape)
+        self._reach = self._to_points(positive)
         self._is_smooth = bool(mesh.section)  # an edge has a point for each node
 
         # Points that faces share have the same value of any field, so a random one tells which they are.
@@ -116,3 +114,9 @@ class FluidPoints:
         s, t = levels[in_turn][0] / (levels[in_turn][0] - levels[in_turn][1:])
         cut_off = s * t * (np.stack([3 - s - t, s, t]) * at_corners[in_turn]).sum(axis=0)
         return float(total + signs[face, tile, corner] @ cut_off)
+
+    def _to_points(self, values: np.ndarray) -> sp.csr_array:
+        """From the nodes, by functions with these values (face, point, function)."""
+        rows = np.arange(self.size).repeat(values.shape[2])
+        columns = np.broadcast_to(self._places[:, None], values.shape).ravel()
+        return sp.csr_array((values.ravel(), (rows, columns)), (self.size, len(self.nodes)))
