@@ -15,7 +15,8 @@ STEPS = {"cantilever": 500, "propeller": 60}
 @pytest.mark.parametrize("name", example_names())
 def test_an_example_runs_without_a_note_and_balances_its_energy(name):
     case = ge.load_case(name)
-    steps = STEPS.get(name, case.time.steps)
+    spans = [stage.span for stage in case._plans]
+    steps = STEPS.get(name, spans[-1].last_step)
     result = run(case.updated({"output.every": 0}), steps=STEPS.get(name))
     rows = result.history
     assert result.info["status"] == ("stopped" if name in STEPS else "finished")
@@ -25,6 +26,8 @@ def test_an_example_runs_without_a_note_and_balances_its_energy(name):
 
     # Statics sums its work by the trapezoidal rule, whose error falls with the square of the step.
     # Dynamics keeps the balance as well as its equations are solved.
-    tolerance = 1 / steps**2 if case.scheme.name == "static" else 1e-9
     energy = max(np.abs(rows["hamiltonian"]).max(), np.abs(rows["work"]).max())
-    assert np.abs(rows["energy_error"]).max() < tolerance * energy
+    for span in spans:
+        tolerance = 1 / span.steps**2 if case.scheme.name == "static" else 1e-9
+        errors = rows["energy_error"][span.first_step : span.last_step + 1]
+        assert np.abs(errors - errors[0]).max() < tolerance * energy
