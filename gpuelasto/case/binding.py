@@ -302,7 +302,7 @@ class _Binder:
             raise self.case.error(f"{key}.{dotted(mistake.key)}", mistake.reason) from None
         self._symmetry.check_obstacle(key, obstacle, self.times(contact))
         if isinstance(obstacle, SolidObstacle):
-            self.warnings += [f"{key}.solid: {warning}" for warning in obstacle.warnings(self.mesh.positions)]
+            self.warnings += [f"{key}.solid: {warning}" for warning in obstacle.warnings(self.mesh, faces)]
         stages = self.stages(contact)
         if contact.interference and not (first := self.case._plans[stages[0]]).scheme.is_static:
             where = f"its first stage, {first.described}," if first.prefix else "the scheme"

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator
 
 from ..errors import InputError
 from ..expressions.messages import Mistake
+from ..mesh import Faces, Mesh
 from ..mesh.facets.mending import mended
 from ..mesh.facets.reading import read_triangles
 from ..mesh.facets.surface import FacetSurface
@@ -18,8 +19,8 @@ from ..schema.values import Positive, path
 from .obstacle import Obstacle, Placing, Search, SearchedObstacle, ShapeTable
 
 _NOT_IN_A_SECTION = "is for a body in three dimensions. In a section, give its outline as a profile."
-_FAR_LARGER = 100  # times the body's size
-_FAR_SMALLER = 100
+_FAR_OTHER_SIZE = 100  # times larger or smaller than the body
+_COARSE = 0.375  # of its width, between nodes, as for a sphere
 
 
 class Solid(ShapeTable):
@@ -81,8 +82,7 @@ class SolidObstacle(SearchedObstacle):
 
     @property
     def thickness(self) -> float:
-        """That of a plate with this volume and area. A thick part with a thin fin has more than the fin."""
-        return 2 * self.surface.volume / self.surface.area
+        return self.surface.thickness
 
     @cached_property
     def search(self) -> Search:
@@ -98,16 +98,30 @@ class SolidObstacle(SearchedObstacle):
     def triangles(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.surface.points, self.surface.facets
 
-    def warnings(self, body: np.ndarray) -> list[str]:
+    def warnings(self, mesh: Mesh, faces: Faces) -> list[str]:
+        """For the faces that may touch it."""
         repairs = [f"in {self.part.file.name}, {repair}." for repair in self.part.repairs]
-        return repairs + [hint for hint in [self.scale_hint(body)] if hint]
+        doubt = self.scale_hint(mesh) or self._coarse_mesh_warning(mesh, faces)
+        return [*repairs, doubt] if doubt else repairs
 
-    def scale_hint(self, body: np.ndarray) -> str:
-        """For a body with these points. It is empty if the two sizes fit."""
-        size = float(np.ptp(body, axis=0).max())
-        if size / _FAR_SMALLER < self.size < _FAR_LARGER * size:
+    def scale_hint(self, mesh: Mesh) -> str:
+        """It is empty if the two sizes fit."""
+        size = float(np.ptp(mesh.positions, axis=0).max())
+        if size / _FAR_OTHER_SIZE < self.size < _FAR_OTHER_SIZE * size:
             return ""
         return (
             f"{self.part.file.name} is {self.size:.3g} across, and the body {size:.3g}. If their units "
             "differ, set solid.scale: 0.001 turns millimetres into metres."
+        )
+
+    def _coarse_mesh_warning(self, mesh: Mesh, faces: Faces) -> str:
+        """Contact acts only at points, and a slender solid can pass between even those of the finest face."""
+        corners = mesh.face_points(faces, np.array([0.0, 1.0])).reshape(-1, 2, 2, 3)
+        sides = np.hstack([corners[:, 1] - corners[:, 0], corners[:, :, 1] - corners[:, :, 0]])
+        spacing = np.linalg.norm(sides, axis=2).max(axis=1).min() / mesh.velocity.degree
+        if spacing <= _COARSE * self.surface.width:
+            return ""
+        return (
+            f"the mesh is too coarse for it: it is {self.surface.width:.3g} wide, and the nodes are "
+            f"{spacing:.3g} apart or more. It may sink in or slip through between them. Refine the mesh."
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from facet_shapes import ball, box, lathe, rod, triangles, write_stl
+from facet_shapes import ball, box, lathe, rod, surface_of, triangles, write_stl
 from section_cases import slab
 from small_cases import block
 
@@ -88,6 +88,17 @@ def test_a_missing_file_a_section_and_another_unit_are_named(tmp_path):
     assert "inside out" in turned
     assert "solid.scale" in hint
     assert bound(file, scale=0.001).warnings == (turned,)
+
+
+def test_a_pin_that_could_pass_between_the_nodes_gets_a_warning(tmp_path):
+    (warning,) = bound(write_stl(tmp_path / "a.stl", rod(12, 0.1, 2) + 5)).warnings
+    assert "too coarse" in warning
+    assert not bound(write_stl(tmp_path / "b.stl", box([0, 0, 2], [2, 2, 2.01]))).warnings
+
+
+def test_a_thin_fin_on_a_thick_part_sets_the_thickness():
+    outline = [[0, 0], [3, 0], [3, 2], [5, 2], [5, 2.05], [3, 2.05], [3, 6], [0, 6]]
+    assert 0.025 <= surface_of(lathe(outline, 24)).thickness <= 0.05
 
 
 def with_a_corner_on_a_side(has_filler):

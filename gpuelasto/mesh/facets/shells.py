@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import InputError
-from .topology import NEXT, PREVIOUS, Sides, area_vectors, components, dot, length, unit
+from .topology import NEXT, PREVIOUS, Sides, area_vectors, components, dot, length, samples_on, unit
 
 _NO_VOLUME = 1e-7  # of a shell's area to the power 3/2
 _SAMPLES = 4096  # of a shell, of which those in another's box are candidates
@@ -53,7 +53,8 @@ def _depths(shells: list[np.ndarray], size: float) -> np.ndarray:
         others = np.setdiff1d(np.flatnonzero(((lower <= upper[k]) & (lower[k] <= upper)).all(axis=1)), k)
         if not len(others):
             continue
-        samples = _samples(corners, _NUDGE * size)
+        places, normals = samples_on(corners, _SAMPLES)
+        samples = places + _NUDGE * size * normals
         for other in others:
             near = samples[((lower[other] <= samples) & (samples <= upper[other])).all(axis=1)]
             tried = near[: max(16, min(512, _MOST_SOLID_ANGLES // len(shells[other])))]
@@ -65,16 +66,6 @@ def _depths(shells: list[np.ndarray], size: float) -> np.ndarray:
                 )
             depths[k] += is_inside.any()
     return depths
-
-
-def _samples(corners: np.ndarray, offset: float) -> np.ndarray:
-    """Spread evenly over the area, and the same in every run."""
-    random = np.random.default_rng(0)
-    normals = area_vectors(corners)
-    areas = length(normals)
-    chosen = random.choice(len(corners), _SAMPLES, p=areas / areas.sum())
-    shares = random.dirichlet(np.ones(3), _SAMPLES)
-    return np.einsum("sc,sci->si", shares, corners[chosen]) + offset * unit(normals[chosen])
 
 
 def _winding_number(corners: np.ndarray, point: np.ndarray) -> float:

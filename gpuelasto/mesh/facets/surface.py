@@ -21,11 +21,14 @@ from .topology import (
     dot,
     largest_by,
     length,
+    samples_on,
     sums_by,
     unit,
 )
 
 _FLAT = 1e-12  # of the size: a smaller bulge is round-off
+_WALL_SAMPLES = 200
+_OPPOSITE = -0.9  # the cosine between the two sides of a wall
 _PARALLEL = 1e-6  # the square of the sine between two sheets
 
 
@@ -51,6 +54,23 @@ class FacetSurface:
         self._bulges = self._find_bulges()
         self._joints, self._senses = self._find_joints(sides.pairs[:, is_sharp])
         self._hierarchy = Hierarchy(corners)
+
+    @property
+    def width(self) -> float:
+        """The median of its three extents: the diameter of a ball or a rod, and the breadth of a plate."""
+        root = self._hierarchy.boxes[1]
+        return float(np.median(root[:, 4] - root[:, 3]))
+
+    @cached_property
+    def thickness(self) -> float:
+        """Roughly that of its thinnest wall: the least depth at which the far side is the nearer one."""
+        of_a_plate = 2 * self.volume / self.area
+        depths = of_a_plate / 2.0 ** np.arange(2, 9)
+        places, normals = samples_on(self._corners, _WALL_SAMPLES)
+        within = places - depths[:, None, None] * normals
+        nearest = self._hierarchy.nearest(within.reshape(-1, 3)).reshape(len(depths), -1)
+        is_past_middle = dot(self._outwards[nearest, WITHIN], normals).min(axis=1) < _OPPOSITE
+        return float(depths[is_past_middle].min(initial=of_a_plate))
 
     def distances(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of points (point, 3), positive outside, and the directions in which they grow."""

@@ -68,3 +68,13 @@ def angle_between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def area_vectors(corners: np.ndarray) -> np.ndarray:
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+
+
+def samples_on(corners: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points and their facets' normals, spread evenly over the area, and the same in every run."""
+    random = np.random.default_rng(0)
+    normals = area_vectors(corners)
+    areas = length(normals)
+    chosen = random.choice(len(corners), count, p=areas / areas.sum())
+    shares = random.dirichlet(np.ones(3), count)
+    return np.einsum("sc,sci->si", shares, corners[chosen]), unit(normals[chosen])
