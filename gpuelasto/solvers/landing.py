@@ -21,6 +21,7 @@ _ACTIVE_SET_FOUND = (
     0.1  # of the first merit. Until then, large corrections are still finding the active points.
 )
 _LEAP = 3.0  # times the last move
+_EARLY_LEAP = 10.0  # the same before then. A body that breaks loose keeps its merit until it lands.
 _MOST_IDLE_LANDINGS = 2  # after which the residual has not fallen to this share:
 _PROGRESS = 0.5
 _LONGEST_LEAP = 4.0  # times the correction
@@ -74,10 +75,11 @@ class Leaps(Safeguard):
         first, last = self._merit.progress.merits[0], self._merit.progress.merits[-1]
         # A landing drops all else that the correction would have mended, so landings can go in circles.
         idle_landings = sum(_PROGRESS * each < last for each in self._merits_at_landings)
-        if not last < _ACTIVE_SET_FOUND * first or idle_landings >= _MOST_IDLE_LANDINGS:
+        if idle_landings >= _MOST_IDLE_LANDINGS:
             return None
         length = self._mass.norm(line.correction)
-        if not length > _LEAP * self._last_move > 0:
+        leap = _LEAP if last < _ACTIVE_SET_FOUND * first else _EARLY_LEAP
+        if not length > leap * self._last_move > 0:
             return None
         self._merits_at_landings.append(last)
         line.norm_at(0.0)

@@ -75,9 +75,9 @@ class Progress:
 
     @property
     def distance(self) -> float:
-        """The share of the largest merit that is left, and 0 once it has converged."""
+        """The share of the first merit that is left, and 0 once it has converged."""
         merits = self.merits or self.norms
-        return 0.0 if self.has_converged else max(merits[-1] / (max(merits) or 1), _ROUND_OFF)
+        return 0.0 if self.has_converged else max(merits[-1] / (merits[0] or 1), _ROUND_OFF)
 
     def require_hope(self) -> None:
         """Raises NotConverged where a new attempt or a shorter step would be cheaper than going on."""
