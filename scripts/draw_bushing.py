@@ -13,8 +13,8 @@ CELL = 6.5
 VOLUME, SURFACE = 3, 2
 
 
-def draw() -> None:
-    """Rubber with two kidney-shaped voids, bonded round a longer steel sleeve."""
+def draw(has_sleeve: bool) -> None:
+    """Rubber with two kidney-shaped voids, and a longer steel sleeve that it is bonded round."""
     occ = gmsh.model.occ
 
     def disc(radius: float, x: float = 0, y: float = 0) -> list[tuple[int, int]]:
@@ -37,7 +37,8 @@ def draw() -> None:
         return [each for each in occ.extrude(section, 0, 0, 2 * end) if each[0] == VOLUME]
 
     solid(occ.cut(disc(HOUSING), disc(SLEEVE) + void(1) + void(-1))[0], RUBBER_END)
-    solid(occ.cut(disc(SLEEVE), disc(BORE))[0], SLEEVE_END)
+    if has_sleeve:
+        solid(occ.cut(disc(SLEEVE), disc(BORE))[0], SLEEVE_END)
     occ.synchronize()
 
 
@@ -66,8 +67,10 @@ def mesh() -> None:
 if __name__ == "__main__":
     gmsh.initialize()
     gmsh.option.setNumber("General.Verbosity", 2)
-    draw()
+    draw(has_sleeve=False)  # The tutorial has a rigid part in its place.
     gmsh.write(str(ROOT / "docs/bushing.step"))
+    gmsh.clear()
+    draw(has_sleeve=True)
     name_the_sets()
     mesh()
     gmsh.write(str(ROOT / "gpuelasto/examples/bushing.msh"))

@@ -73,7 +73,7 @@ def test_the_tutorial_from_a_step_file(tmp_path):
     assert all((tmp_path / name).exists() for name in ("sets.png", "curves.png", "part.png", "bushing.msh"))
     program = blocks(page, "python")[0]
     found = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path).split()
-    stated = re.findall(r"(\d+) N/mm", program)
+    stated = re.findall(r"(\d+) N[/ ]mm", program)
     assert list(map(float, found)) == pytest.approx(list(map(float, stated)), rel=0.01)
 
 

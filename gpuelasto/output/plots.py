@@ -219,6 +219,8 @@ def _force_against_travel(run: Result) -> Curves:
     names = [name.removesuffix("_fx") for name in history if name.endswith("_fx")]
     along = partial(_along_force, history, run.info.get("section", {}).get("kind") == AXISYMMETRIC)
     curves = {name: along(name, f"{name}_d") for name in names if f"{name}_dx" in history}
+    if np.array_equal(history.get("force_time", ()), history["time"]):  # A rigid part's pose is at `time`.
+        curves |= {name: along(name, f"{name}_u") for name in names if f"{name}_rx" in history}
     round_off = 1e-9 * run.history["volume"][0] ** (1 / 3)
     curves = {name: curve for name, curve in curves.items() if np.ptp(curve[0]) > round_off}
     if not curves and run.info.get("scheme") == "static":

@@ -24,6 +24,7 @@ _BULK_POWER, _TIGHTEST_FOR_BULK = 1.5, 1e-7  # how that tightens them; fitted to
 # Reuse of the tangent.
 _SLOW_CONTRACTION = 0.02  # a kept tangent that contracts less costs more iterations than an assembly
 _SLOW_AFTER_FOLLOWING = 0.2  # the same for the tangent that followed the constraints' motion
+_SLOW_WHILE_TURNING = 1e-3  # the same where a rigid part turns freely, and so turns its bonds' forces
 _NEAR = 1e-3  # of the first residual, or of the body's forces: the tangent is then the solution's own
 
 
@@ -36,6 +37,8 @@ class Policy:
         self._residual = residual
         self._settings = residual.model.problem.solver
         self._is_exact = self._settings.linear == "direct"
+        parts = residual.system.parts
+        self._slow = _SLOW_WHILE_TURNING if parts and parts.is_free[:, 3:].any() else _SLOW_CONTRACTION
         self.iterations = 0  # of all solves
         # If the size of the body's forces is given, each solve ends with a tangent from near its solution.
         self.size_of_forces: float | None = None
@@ -112,9 +115,10 @@ class Policy:
         # What the linear solve's own error does not explain is due to the tangent.
         contraction = step.norm / progress.norm
         mismatch = math.sqrt(max(contraction**2 - reduction**2, (0.2 * contraction) ** 2))
-        self._is_tangent_poor = self._amplified(mismatch) > _SLOW_CONTRACTION
+        self._is_tangent_poor = self._amplified(mismatch) > self._slow
+        is_slow = self._amplified(mismatch) > _SLOW_CONTRACTION
         was_near = progress.norm < _NEAR * progress.reference and not progress.is_noise
-        self.is_tangent_suspect = self._is_tangent_poor and is_fresh and was_near and not progress.merits
+        self.is_tangent_suspect = is_slow and is_fresh and was_near and not progress.merits
         expected = mismatch**2 if self._is_tangent_poor else mismatch
         self._wanted = min(_LOOSEST, max(expected / 2, _TIGHTEST_WANTED))
         progress.note_correction(step.norm, is_accurate=is_fresh and reduction < _ACCURATE, starts_anew=False)

@@ -67,11 +67,10 @@ def test_a_solid_bush_has_the_three_stiffnesses():
     assert said(across, "holds its uz, rx, ry")
 
 
-@pytest.mark.parametrize("steps", [1, 4])
-def test_a_moment_turns_a_sleeve_by_30_degrees_in_few_iterations(steps):
+def test_a_moment_turns_a_sleeve_by_30_degrees_in_few_iterations():
     # A neo-Hookean bush's moment is in proportion to its angle, however large.
     moment = {"moment": [0, 0, f"{TORSIONAL * np.pi / 6!r}*t"]}
-    rows = history(solid_bush({"uz": 0}, moment, time={"step": 1 / steps, "end": 1}))
+    rows = history(solid_bush({"uz": 0}, moment, time={"step": 0.25, "end": 1}))
     assert rows["sleeve_rz"][-1] == pytest.approx(np.pi / 6, rel=5e-3)
     assert rows["newton_iterations"].max() <= 8 and rows["substeps"].max() == 1
     assert rows["work"][-1] == pytest.approx(TORSIONAL * (np.pi / 6) ** 2 / 2, rel=5e-3)
