@@ -111,14 +111,17 @@ def _held_at_joint(
         if value:
             yield value, points, np.broadcast_to(axis, points.shape), _NEGLIGIBLE
     if constraint.normal:
-        normals = _mean_normals(mesh, constraint.faces[face])
+        middles, normals = _tangent_planes(mesh, constraint.faces[face])
         is_flat = ((np.abs(normals @ normals[0]) - 0.5) ** 2 > 0.25 - _NEGLIGIBLE).all()  # or square
-        yield constraint.normal, points, normals, _NEGLIGIBLE if is_flat else _FACETING
+        if is_flat:
+            yield constraint.normal, points, normals, _NEGLIGIBLE
+        else:
+            yield constraint.normal, middles, normals, _FACETING
 
 
-def _mean_normals(mesh: Mesh, faces: Faces) -> np.ndarray:
-    """Of either sign."""
+def _tangent_planes(mesh: Mesh, faces: Faces) -> tuple[np.ndarray, np.ndarray]:
+    """A point of each face, and the normal there, of either sign."""
     points = mesh.face_points(faces, (0.2, 0.7))
     across = np.array([0.0, 0.0, 1.0]) if mesh.section else points[:, 2] - points[:, 0]
     normals = np.cross(points[:, 1] - points[:, 0], across)
-    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    return points.mean(axis=1), normals / np.linalg.norm(normals, axis=1, keepdims=True)

@@ -72,9 +72,8 @@ class System:
 
     @staticmethod
     def footprint(problem: Problem) -> Footprint:
-        return sum(
-            (kind.footprint(problem) for kind in KINDS), Footprint.of_vectors(5, problem.mesh.unknowns)
-        )
+        own = Footprint.of_vectors(5, problem.mesh.unknowns) + Parts.footprint(problem)
+        return sum((kind.footprint(problem) for kind in KINDS), own)
 
     @staticmethod
     def check(problem: Problem, openings: Openings) -> None:

@@ -35,7 +35,7 @@ class Factorisation:
         self._matrix, self._space = matrix, layout.whole
         tree = Dissection(incidence, ranks, dimension)
         index = layout.whole.numbering.global_index.copy()
-        layout.parts(index)[:] = -1  # The matrix is the body's alone.
+        index[layout.parts_start : layout.pressure_start] = -1  # The matrix is the body's alone.
         shares = np.where(index >= 0, tree.shares[index], 0)
 
         # The ties' entries and the pressures' shift follow the matrix's entries as so many more.

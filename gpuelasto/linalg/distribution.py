@@ -55,6 +55,8 @@ class Distribution:
     def __init__(self, vectors: Vectors, ranks: Ranks, numbering: Numbering) -> None:
         self.vectors, self.backend, self.ranks, self.numbering = vectors, vectors.backend, ranks, numbering
         self.size = len(numbering.global_index)
+        # So many of the last entries are 0 if a saved vector lacks them, as a resumed run may have more parts.
+        self.optional = 0
         self.owned = numbering.global_index >= 0  # the lowest rank that holds an entry owns it
         for rank, places in numbering.shared.items():
             self.owned[places] &= rank > ranks.rank
@@ -94,6 +96,8 @@ class Distribution:
 
     def local_part(self, whole: np.ndarray) -> np.ndarray:
         index = self.numbering.global_index
+        if 0 < (missing := self.numbering.global_size - len(whole)) <= self.optional:
+            whole = np.pad(whole, (0, missing))
         return np.where(index >= 0, whole[index], 0)
 
     def collect(self, vector: Array) -> np.ndarray:

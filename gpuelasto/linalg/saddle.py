@@ -38,6 +38,7 @@ class SaddleLayout:
         whole.global_index[self.parts_start : self.motion.size] += pressure.global_size
         whole.global_index[self.pressure_start :] -= 6 * parts
         self.whole = Distribution(vectors, ranks, whole)
+        self.whole.optional = self.motion.optional = 6 * parts
 
     def zeros(self) -> Array:
         return self.whole.zeros()

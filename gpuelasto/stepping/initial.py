@@ -64,8 +64,7 @@ class Initialiser:
             layout.velocity.scatter(state.displacement, earlier["displacement"])
             for name in ("values", "solved"):
                 # The other run may have had other rigid parts, whose entries come last.
-                of_body = earlier[name][: model.mesh.unknowns]
-                layout.whole.scatter(state.arrays[name], np.pad(of_body, (0, 6 * layout.part_count)))
+                layout.whole.scatter(state.arrays[name], earlier[name][: model.mesh.unknowns])
             state.take_over_points(earlier)
         self._solver.stay(state, self._start)
         if self._global_unknowns:
@@ -77,6 +76,8 @@ class Initialiser:
         else:
             self._set_velocity(state, None if problem.initial_velocity else earlier)
         model.vectors.copy(layout.moving(state.solved), layout.moving(state.values))()
+        if self._parts:
+            self._parts.store_velocities(state.arrays)
         if self._weights.memory:
             self._find_rates(state)
 
@@ -223,8 +224,8 @@ class Initialiser:
             self._add_residual(offset, part, weight, replace(moving, factors=factors))
 
         if self._parts:
-            for part, velocities in zip(self._parts.each, self._parts.read(velocity), strict=True):
-                part.spin = velocities[3:]
+            for rigid, velocities in zip(self._parts.each, self._parts.read(velocity), strict=True):
+                rigid.spin = velocities[3:]
         held = self._spread(self._held_rates(2), starting_rates(self._parts, 2) if self._parts else None)
         instant = self._instant(state, without=0)
         if self._global_unknowns:

@@ -76,5 +76,6 @@ class State:
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         for name, space in self._spaces.items():
-            space.scatter(self.arrays[name], saved[name])
+            may_be_new = 0 < space.optional == space.numbering.global_size
+            space.scatter(self.arrays[name], saved.get(name, np.zeros(0)) if may_be_new else saved[name])
         self.step_length = float(saved.get("step_length", 0.0))

@@ -187,6 +187,14 @@ def test_a_piston_decides_the_pressure_of_a_body_that_is_shut_in():
     assert abs(rows["piston_uy"][-1]) < 1e-9
 
 
+def test_a_round_roller_lets_a_part_that_it_meets_turn_and_slide():
+    guide = {"where": "X^2 + Y^2 > 3.99", "un": 0}
+    cap = {"name": "cap", "at": [0, 0, 1], "where": "Z == 1", "moment": [0, 0, SMALL]}
+    result = run(solid_bush({}, {}, mesh={"subdivisions": 1}, constraint=[guide, CLAMP], rigid=[cap]))
+    assert said(result, "holds its ux, uy, rx, ry.")
+    assert SMALL / result.history["cap_rz"][-1] == pytest.approx(np.pi * (2**4 - 1) / 2, rel=1e-3)
+
+
 def test_a_part_and_a_cavity_are_solved_together():
     filled = {"name": "oil", "where": "X == 0", "volume_ratio": "1 + 0.1*t", "closure": [-1, 0.5, 0.5]}
     rows = history(capped(WEIGHT | LOADS, load=[filled]))

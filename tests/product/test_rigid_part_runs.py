@@ -20,12 +20,24 @@ def test_a_run_that_stops_after_every_step_is_the_unbroken_one(tmp_path, linear)
         np.testing.assert_array_equal(rows[name], expected[name], name)
 
 
-def test_a_later_run_takes_over_the_pose_and_the_velocity(tmp_path):
+def test_a_stage_with_a_new_part_is_added_to_a_run(tmp_path):
+    whole = twisted_and_let_go().updated({"rigid": [WEIGHT | LOADS | {"stages": ["swing", "fade"]}]})
+    whole = whole.updated({"load": [{"where": "X == 0", "pressure": "0.05*t"}]})
+    run(whole.updated({"rigid": [], "stage": whole.stage[:1]}), output=tmp_path, steps=1)
+    rows, expected = history(whole, output=tmp_path, resume=True), history(whole)
+    for column in COLUMNS:
+        assert rows[column][2:] == pytest.approx(expected[column][2:], rel=1e-8, abs=1e-12), column
+
+
+@pytest.mark.parametrize("steps", [0, 2])
+def test_a_later_run_takes_over_the_pose_and_the_velocity(tmp_path, steps):
     case = block(rigid=[WEIGHT], initial=TUMBLING, time={"step": 0.1, "end": 0.4})
     expected = history(case)
-    run(case, output=tmp_path, steps=2)
+    run(case, output=tmp_path, steps=steps)
     other = {"name": "other", "at": [0, 0, 0], **STILL}
-    rows = history(case.updated({"initial": {"state": str(tmp_path)}, "rigid": [other, WEIGHT]}), steps=2)
+    rows = history(
+        case.updated({"initial": {"state": str(tmp_path)}, "rigid": [other, WEIGHT]}), steps=4 - steps
+    )
     for column in COLUMNS:
         assert rows[column][-1] == pytest.approx(expected[column][-1], rel=1e-8, abs=1e-12), column
 

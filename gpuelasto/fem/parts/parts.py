@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...backend import Array, Later, Plan
+from ...backend import Array, Footprint, Later, Plan
+from ...case import Problem
 from ..iterate import Iterate
 from ..model import POSE_ITEMS, Model
 from ..point_state import PointState, Step, StepData
@@ -33,13 +34,15 @@ class Parts:
         masses = model.scales.faint_part_masses()
         self.each = [Part(problem, name, own) for name, own in zip(problem.part_names, masses, strict=True)]
         self.is_free = ~np.array([part.prescribed.is_held for part in self.each])
-        self.columns = [column for part in self.each for column in force_columns(part.name)]
+        self.columns = [column for part in self.each if part.acts for column in force_columns(part.name)]
         self.states = [
             PointState(model, state_name(part.bound), STORED_ITEMS, [np.arange(STORED_ITEMS)])
             for part in self.each
         ]
         self.poses = StepData(model, "part_poses", POSE_ITEMS * len(self.each))
         self.poses.values = model.part_poses
+        for each in (*self.states, self.poses):
+            each.space.optional = each.space.size
 
         self._bonds = bonds = Bonds(
             model, [part.bound.nodes[: None if part.acts else 0] for part in self.each]
@@ -52,6 +55,15 @@ class Parts:
         self._stiffnesses = self._backend.zeros(36 * len(self.each))
         self._own, self._balance = (model.vectors.zeros(6 * len(self.each)) for _ in range(2))
         self._trials: list[Trial] = []
+
+    @staticmethod
+    def footprint(problem: Problem) -> Footprint:
+        """Mostly the preconditioner's two vectors for each free motion."""
+        free = sum(int((~part.held_in(problem.stage.index)).sum()) for part in problem.rigid_parts)
+        bonds = max((len(part.nodes) for part in problem.rigid_parts), default=0) * len(problem.part_names)
+        return Footprint.of_vectors(2 * free + 3 * bool(free), problem.mesh.unknowns) + Footprint(
+            device=156 * bonds
+        )
 
     def take_parameters(self) -> bool:
         """Returns False if other motions are free now."""
@@ -82,6 +94,11 @@ class Parts:
             part.begin_step(Pose.from_stored(pose().copy()), lag)
         self._write_poses(np.zeros((len(self.each), 6)), step.du_dx)
         self._bonds.begin_step(step)
+
+    def store_velocities(self, state: Mapping[str, Array]) -> None:
+        """Beside the poses, in a state that no step has led to."""
+        for part, own, velocities in zip(self.each, self.states, self.read(state["values"]), strict=True):
+            self._backend.write(state[own.name], part.start.stored(velocities))
 
     def pieces(self, start: float, length: float) -> int:
         """How many equal parts the prescribed turns ask that time to be taken in."""
@@ -192,7 +209,7 @@ class Parts:
         poses = [part.end for part in self.each]
 
         def read() -> dict[str, float]:
-            shares = [part.momenta(*own) for part, *own in zip(self.each, poses, velocities(), strict=True)]
+            shares = list(map(Part.momenta, self.each, poses, velocities()))
             return dict(zip(_TOTALS, np.sum(shares, axis=0).tolist(), strict=True))
 
         return read
@@ -201,7 +218,8 @@ class Parts:
         """What they exert on the body, by the residual last gathered."""
         own = np.ravel([part.resistance(trial) - part.applied(trial) for part, trial in self._both()])
         balance = self._backend.request(self._balance[: own.size])
-        return lambda: dict(zip(self.columns, (balance() - own).tolist(), strict=True))
+        columns = [column for part in self.each for column in force_columns(part.name)]
+        return lambda: dict(zip(columns, (balance() - own).tolist(), strict=True))
 
     def row(self) -> dict[str, float]:
         columns = [column for part in self.each for column in pose_columns(part.name)]
