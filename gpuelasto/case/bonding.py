@@ -86,8 +86,9 @@ def _guided_by(problem: Problem, part: BoundRigid, constraint: BoundConstraint) 
     guided = set()
     for value, points, directions, least in _held_at_joint(mesh, part, constraint):
         arms = points - part.at
-        along = np.hstack([directions, np.cross(arms, directions) / (np.abs(arms).max() or 1)])
-        moving = [k for k in range(6) if part.motions[k] is None and np.abs(along[:, k]).max() > least]
+        turning = np.abs(np.cross(arms, directions)).min(axis=0) / (np.abs(arms).max() or 1)
+        along = np.hstack([np.abs(directions), turning]).max(axis=0)
+        moving = [k for k in range(6) if part.motions[k] is None and along[k] > least]
         if moving and not value.frozen().is_zero:
             raise case.error(
                 part.key,
@@ -101,7 +102,11 @@ def _guided_by(problem: Problem, part: BoundRigid, constraint: BoundConstraint) 
 def _held_at_joint(
     mesh: Mesh, part: BoundRigid, constraint: BoundConstraint
 ) -> Iterator[tuple[Expression, np.ndarray, np.ndarray, float]]:
-    """For each value prescribed: the shared nodes' positions, the directions, and the doubt in those."""
+    """For each value prescribed: points (set, node, 3), the directions held there, and the doubt in those.
+
+    The first set is the shared nodes. A curved roller's normals belong to the middles of its faces, so those
+    are a second set, and a turn is held only if it moves both.
+    """
     nodes = mesh.face_nodes(mesh.velocity, constraint.faces)
     face, place = np.nonzero(np.isin(nodes, part.nodes))
     if not len(face):
@@ -109,19 +114,20 @@ def _held_at_joint(
     points = mesh.positions[nodes[face, place]]
     for value, axis in zip(constraint.components, np.eye(3), strict=True):
         if value:
-            yield value, points, np.broadcast_to(axis, points.shape), _NEGLIGIBLE
+            yield value, points[None], np.broadcast_to(axis, points.shape), _NEGLIGIBLE
     if constraint.normal:
-        middles, normals = _tangent_planes(mesh, constraint.faces[face])
-        is_flat = ((np.abs(normals @ normals[0]) - 0.5) ** 2 > 0.25 - _NEGLIGIBLE).all()  # or square
-        if is_flat:
-            yield constraint.normal, points, normals, _NEGLIGIBLE
+        middles, normals = _tangent_planes(mesh, constraint.faces[face], (0.2, 0.7))
+        elsewhere = _tangent_planes(mesh, constraint.faces[face], (0.1, 0.3))[1]
+        cosines = np.abs(np.vstack([normals, elsewhere]) @ normals[0])
+        if (np.minimum(cosines, 1 - cosines) < _NEGLIGIBLE).all():  # planes, parallel or square
+            yield constraint.normal, points[None], normals, _NEGLIGIBLE
         else:
-            yield constraint.normal, middles, normals, _FACETING
+            yield constraint.normal, np.stack([points, middles]), normals, _FACETING
 
 
-def _tangent_planes(mesh: Mesh, faces: Faces) -> tuple[np.ndarray, np.ndarray]:
-    """A point of each face, and the normal there, of either sign."""
-    points = mesh.face_points(faces, (0.2, 0.7))
+def _tangent_planes(mesh: Mesh, faces: Faces, local: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+    """The middle of each face's points at those parameters, and the normal there, of either sign."""
+    points = mesh.face_points(faces, local)
     across = np.array([0.0, 0.0, 1.0]) if mesh.section else points[:, 2] - points[:, 0]
     normals = np.cross(points[:, 1] - points[:, 0], across)
     return points.mean(axis=1), normals / np.linalg.norm(normals, axis=1, keepdims=True)

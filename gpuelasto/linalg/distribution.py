@@ -55,7 +55,7 @@ class Distribution:
     def __init__(self, vectors: Vectors, ranks: Ranks, numbering: Numbering) -> None:
         self.vectors, self.backend, self.ranks, self.numbering = vectors, vectors.backend, ranks, numbering
         self.size = len(numbering.global_index)
-        # So many of the last entries are 0 if a saved vector lacks them, as a resumed run may have more parts.
+        # So many of the last entries are 0 if a saved vector lacks them: a resumed run may gain parts.
         self.optional = 0
         self.owned = numbering.global_index >= 0  # the lowest rank that holds an entry owns it
         for rank, places in numbering.shared.items():

@@ -191,7 +191,7 @@ def test_a_round_roller_lets_a_part_that_it_meets_turn_and_slide():
     guide = {"where": "X^2 + Y^2 > 3.99", "un": 0}
     cap = {"name": "cap", "at": [0, 0, 1], "where": "Z == 1", "moment": [0, 0, SMALL]}
     result = run(solid_bush({}, {}, mesh={"subdivisions": 1}, constraint=[guide, CLAMP], rigid=[cap]))
-    assert said(result, "holds its ux, uy, rx, ry.")
+    assert said(result, "holds its ux, uy.")
     assert SMALL / result.history["cap_rz"][-1] == pytest.approx(np.pi * (2**4 - 1) / 2, rel=1e-3)
 
 
