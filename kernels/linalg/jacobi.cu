@@ -20,6 +20,7 @@ KERNEL(diagonal_blocks, int rows, int stride, In<Offset> starts, In<int> columns
   }
 }
 
+static_assert(SIZE == 1 || SIZE == 3, "the cofactors below are those of a 3 x 3 block");
 typedef double Square[SIZE][SIZE];
 
 // Of the symmetric part. Elimination keeps the inverse definite: a pivot that compression has used up counts as
@@ -48,17 +49,19 @@ DEVICE bool is_far_from_symmetric(const Square& M) {
   return is_far;
 }
 
-// Of a 3 × 3 block, among the unknowns that have a diagonal entry. It fails unless the determinant is positive.
-DEVICE bool invert_by_cofactors(const Square& given, Square& inverse) {
-  const auto M = [&](int i, int j) {
-    const double entry = given[i % SIZE][j % SIZE];
-    return i % SIZE == j % SIZE && entry == 0 ? 1 : entry;
+// Of a 3 × 3 block, among the unknowns that have a diagonal entry.
+DEVICE double cofactor(const Square& given, int row, int column) {
+  const auto M = [&](int down, int right) {
+    const int i = (row + down) % SIZE, j = (column + right) % SIZE;
+    return i == j && given[i][j] == 0 ? 1 : given[i][j];
   };
-  FOR(i, SIZE) FOR(j, SIZE) inverse[j][i] = M(i + 1, j + 1) * M(i + 2, j + 2) - M(i + 1, j + 2) * M(i + 2, j + 1);
-  double determinant = 0;
-  FOR(j, SIZE) determinant += M(0, j) * inverse[j][0];
-  FOR(i, SIZE) FOR(j, SIZE) inverse[i][j] = given[i][i] == 0 ? 0 : inverse[i][j] / determinant;
-  return determinant > 0;
+  return M(1, 1) * M(2, 2) - M(1, 2) * M(2, 1);
+}
+
+DEVICE double determinant(const Square& M) {
+  double sum = 0;
+  FOR(j, SIZE) sum += (j == 0 && M[0][0] == 0 ? 1 : M[0][j]) * cofactor(M, 0, j);
+  return sum;
 }
 
 // `mask` multiplies the blocks' rows and columns. It may be null.
@@ -69,7 +72,14 @@ KERNEL(invert_blocks, int rows, int stride, In<double> mask, In<double> blocks, 
       const double kept = mask ? mask[row * SIZE + i] * mask[row * SIZE + j] : 1;
       M[i][j] = kept * blocks[j * (Offset)stride + row * SIZE + i];
     }
-    if (!(is_far_from_symmetric(M) && invert_by_cofactors(M, inverse))) invert_symmetric_part(M, inverse);
+    // The choice comes before either inverse, since the registers cannot hold both.
+    const double divisor = is_far_from_symmetric(M) ? determinant(M) : 0;
+    if (divisor > 0) {
+      const double reciprocal = 1 / divisor;
+      FOR(i, SIZE) FOR(j, SIZE) inverse[i][j] = M[i][i] == 0 ? 0 : reciprocal * cofactor(M, j, i);
+    } else {
+      invert_symmetric_part(M, inverse);
+    }
     FOR(i, SIZE) FOR(j, SIZE) inverses[inverse_place(rows, (Offset)row * SIZE + i, j)] = inverse[i][j];
   }
 }

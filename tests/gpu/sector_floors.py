@@ -66,6 +66,7 @@ ON_FACES = [
     *(f"cavity_{name}" for name in ("force", "tangent", "growth", "lid_product")),
     *(f"contact_{name}" for name in ("begin", "force", "linearise", "model_force", "tangent")),
     *(f"contact_{name}" for name in ("advance", "step", "state", "stiffen", "yield")),
+    *(f"zone_{name}" for name in ("area", "peak")),
 ]
 # Searches and gathers of single entries that run once for each matrix, and the end of a reduction.
 SCATTERED = ["find_slots", "diagonal_blocks", "scalar_diagonal", "invert_element_blocks", "reduce_rows"]
