@@ -68,6 +68,7 @@ ON_FACES = [
     *(f"contact_{name}" for name in ("advance", "step", "state", "stiffen", "yield")),
     *(f"contact_{name}" for name in ("aim", "aim_at_end", "part_product")),
     "obstacle_search",
+    *(f"zone_{name}" for name in ("area", "peak")),
 ]
 # Searches and gathers of single entries that run once for each matrix, and the end of a reduction.
 SCATTERED = ["find_slots", "diagonal_blocks", "scalar_diagonal", "invert_element_blocks", "reduce_rows"]
