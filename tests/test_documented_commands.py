@@ -93,6 +93,20 @@ def test_the_tutorial_on_nurbs(tmp_path):
     assert 0 < stiffer < swing and stress > 0
 
 
+@pytest.mark.heavy
+def test_the_tutorial_on_an_o_ring(tmp_path):
+    page = "docs/tutorial-o-ring.md"
+    *sound, loose = run_commands(page, tmp_path)
+    assert blocks(page, "toml")[0] in (tmp_path / "o-ring.toml").read_text()
+    assert (tmp_path / "ring.png").exists() and (tmp_path / "curves.png").exists()
+    assert "leaks" not in "".join(sound)
+    assert blocks(page, "text")[0].strip() in " ".join(loose.split())
+    program = blocks(page, "python")[0]
+    found = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path).split()
+    stated = re.findall(r"# ([\d.]+)", program)
+    assert list(map(float, found)) == pytest.approx(list(map(float, stated)), rel=0.005)
+
+
 def test_the_architectures_new_material_needs_only_its_file(tmp_path):
     (tmp_path / "demiray.py").write_text(blocks("docs/architecture.md", "python")[0])
     program = """
