@@ -27,6 +27,10 @@ def test_the_metal_takes_the_oils_thrust_and_the_ring_presses_harder_than_the_oi
     assert (np.minimum(sealed["piston_peak"], sealed["bore_peak"])[5:] > pressure).all()
 
 
+def test_no_step_takes_over_15_iterations(sealed):
+    assert sealed["newton_iterations"].max() <= 15
+
+
 def test_the_oils_work_is_its_pressure_times_its_volume(sealed):
     pressure, volume, work = (sealed[name][10:] for name in ("oil_pressure", "oil_volume", "work"))
     assert trapezoid(pressure, volume) == pytest.approx(work[-1] - work[0], rel=0.01)

@@ -40,8 +40,9 @@ class LeakWatch(Watch):
             f"{when} the seal leaks: {fluid} has got {way}.",
             f"{when} the seal leaks: {fluid} has reached {load.key}.dry_at = {list(load.dry_at or ())}.",
         )
-        # `dry_at` says what counts as a leak: a seal with two lips may let the fluid past the first.
-        leaks = load.dry_at is None and (found.has_broken_through or found.is_all_round)
+        # `dry_at` lets a seal with two lips lose the first. Contact may cover that point in a leak.
+        is_through = found.is_all_round or (found.has_broken_through and load.dry_at is None)
+        leaks = is_through and not (found.is_at_outlet or self._is_told[2])
         is_new = np.array([found.is_sealed_off, leaks, found.is_at_outlet]) & ~self._is_told
         self._is_told |= is_new
         return [note for note, is_due in zip(notes, is_new, strict=True) if is_due]
