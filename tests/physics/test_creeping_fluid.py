@@ -74,6 +74,12 @@ def test_an_inlet_under_a_contact_is_told():
     assert result.history["oil_wetted"][-1] == 0
 
 
+def test_a_run_that_starts_from_another_takes_over_its_wet_region(tmp_path):
+    run(valve("0.5*t", end=0.4), output=tmp_path)
+    rows = history(valve("0.2 + t", end=0.2).updated({"initial.state": str(tmp_path)}))
+    assert rows["oil_wetted"] == pytest.approx([1, 1], abs=1e-3)
+
+
 def test_a_script_may_set_the_pressure():
     simulation = ge.Simulation(valve("p", parameters={"p": 0.5}), backend="cpu", threads=1)
     for pressure, area in ((0.5, 1), (1.4, 3), (0.7, 1)):
@@ -95,6 +101,7 @@ def indented(step):
     return slab(cells=(24, 8), constraint=held, contact=[roller], load=[oil], **stages(step, 0.5))
 
 
+@pytest.mark.heavy
 def test_the_front_is_at_the_edge_of_hertzs_contact_and_a_pressure_all_round_changes_no_shape():
     result = run(indented(1 / 8))
     rows = result.history

@@ -21,7 +21,8 @@ _RIDGE_LEVELS = np.linspace(0.1, 1, 10)  # of the fluid's pressure, in which it 
 # A point's wetness may lag by this much while it is closed. That moves only friction, and that very little.
 _LAG = 0.3
 _OPEN_LAG = 1e-3
-_MOST_FREE_MOVES = 6  # in one step. From then on the fluid only advances, so that it cannot go to and fro.
+# In one step, before Newton's method has converged and after. Then it only advances, which ends any cycle.
+_MOST_EARLY_MOVES, _MOST_FREE_MOVES = 6, 4
 _LOCAL = 0.1  # of the surface: the most that may change before Newton's method has converged
 
 
@@ -51,13 +52,16 @@ class Front:
         self.is_beyond = np.zeros(points.size, bool)  # dry, though clear of the obstacles
         self.levels = np.ones(points.size)  # negative where it is wet, and 0 at the front
 
-    def begin(self, wetness: np.ndarray, spill: np.ndarray, is_beyond: np.ndarray) -> None:
+    def begin(
+        self, wetness: np.ndarray, spill: np.ndarray, levels: np.ndarray, is_beyond: np.ndarray
+    ) -> None:
         points = self._points
         self.wetness = wetness
         self.spill = spill
+        self.levels = levels
         self.is_beyond = is_beyond
         self._gained = np.zeros(points.size, bool)
-        self._moves = 0
+        self._early_moves = self._moves = 0
         # The dry spaces that contact keeps the fluid from. One that holds no whole face is a dimple.
         self._pockets = points.regions(is_beyond)
         self._pockets[~np.isin(self._pockets, self._pockets.reshape(points.shape)[self._dry_faces()])] = -1
@@ -66,12 +70,14 @@ class Front:
         """In a state that has never felt the fluid, whose pressures say nothing of what it could lift."""
         is_open = ~is_touching & (room > 0)
         reached = self._points.flood(self._inlet, is_open)
-        self.levels = np.where(reached, -1.0, 1.0)
-        self.begin(reached * room, self.spill, ~reached & ~is_touching & self._points.is_real)
+        levels = np.where(reached, -1.0, 1.0)
+        self.begin(reached * room, self.spill, levels, ~reached & ~is_touching & self._points.is_real)
 
     def move(self, pressures: Pressures, room: np.ndarray, is_solution: bool) -> np.ndarray:
         """Returns the change of the wetness. `room` is the share that stronger fluids leave at each point."""
         points = self._points
+        if not is_solution and self._early_moves >= _MOST_EARLY_MOVES:
+            return np.zeros(points.size)
         noise = _ROUND_OFF * points.moduli
         is_touching = pressures.of_obstacles > noise
         is_clear = ~is_touching & (pressures.gaps > _CLEAR * points.cell_sizes) & points.is_real
@@ -106,7 +112,8 @@ class Front:
             self._gained |= reached & (change > 0) & (pressures.own > 0)
         if not (np.abs(change) > np.where(is_clear | reached, _OPEN_LAG, _LAG))[points.is_real].any():
             return np.zeros(points.size)
-        self._moves += 1
+        self._moves += is_solution
+        self._early_moves += not is_solution
         self.wetness = wanted
         return change
 

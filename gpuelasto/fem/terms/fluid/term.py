@@ -34,7 +34,7 @@ _NO_PRESSURE = 1e-9  # of the shear modulus
 
 
 class _Memory(NamedTuple):
-    """What a step hands on to the next. The last three are those of `Front`."""
+    """What a step hands on to the next. The last four are those of `Front`."""
 
     is_set: bool
     is_held: bool  # contact has kept it from some space, and has not given way since
@@ -42,13 +42,16 @@ class _Memory(NamedTuple):
     volume: float
     wetness: np.ndarray
     spill: np.ndarray
+    levels: np.ndarray
     is_beyond: np.ndarray
 
     @classmethod
     def unpacked(cls, numbers: np.ndarray) -> "_Memory":
-        wetness, spill, is_beyond = numbers[4:].reshape(3, -1).copy()
+        wetness, spill, levels, is_beyond = numbers[4:].reshape(4, -1).copy()
         is_set, is_held, has_broken_through = map(bool, numbers[:3])
-        return cls(is_set, is_held, has_broken_through, float(numbers[3]), wetness, spill, is_beyond > 0)
+        return cls(
+            is_set, is_held, has_broken_through, float(numbers[3]), wetness, spill, levels, is_beyond > 0
+        )
 
 
 class CreepingFluid(SurfaceLoad):
@@ -60,7 +63,7 @@ class CreepingFluid(SurfaceLoad):
         self._outlet = None if load.dry_at is None else self.points.nearest(np.array(load.dry_at))
         # The faces are in the name, so that a later run takes over no state of other faces.
         name = f"wetted.{load.name or load.key}.{zlib.crc32(load.faces.numbers.tobytes()):08x}"
-        size = 4 + 3 * self.points.size
+        size = 4 + 4 * self.points.size
         self.state = PointState(model, name, size, [np.arange(size)])
         self.states = [self.state]
         self._gauss_count = points_per_face(model.mesh, model.problem.quadrature)
@@ -115,7 +118,7 @@ class CreepingFluid(SurfaceLoad):
         reading = self._survey.of_start(Iterate(AT_REST, step.time, displacement, None, displacement))
         self._first_nodal = self._last_nodal = reading.nodal
         first = self._memory_in(self.state.start)
-        self._front.begin(first.wetness, first.spill, first.is_beyond)
+        self._front.begin(first.wetness, first.spill, first.levels, first.is_beyond)
         if not first.is_set:
             earlier = self._fluids[: self._fluids.index(self)]
             self._front.fill_gaps(reading.forces > 0, self._room_beside(earlier))
@@ -239,6 +242,7 @@ class CreepingFluid(SurfaceLoad):
             volume=first.volume + float(swept @ (first.wetness + front.wetness)) / 2,
             wetness=front.wetness,
             spill=front.spill,
+            levels=front.levels,
             is_beyond=front.is_beyond,
         )
         self.state.space.scatter(self.state.end, np.hstack(self._last, dtype=float))
