@@ -20,6 +20,7 @@ _RIDGE_LEVELS = np.linspace(0.1, 1, 10)  # of the fluid's pressure, in which it 
 
 # A point's wetness may lag by this much while it is closed. That moves only friction, and that very little.
 _LAG = 0.3
+_GRADES = 8  # to which it is rounded, so that it does not take up the error of Newton's iterate
 _OPEN_LAG = 1e-3
 # In one step, before Newton's method has converged and after. Then it only advances, which ends any cycle.
 _MOST_EARLY_MOVES, _MOST_FREE_MOVES = 6, 4
@@ -163,4 +164,4 @@ class Front:
         wet, dry = wet[is_crossed], dry[is_crossed]
         at_spots = np.zeros(points.size)
         np.maximum.at(at_spots, points.spots[dry], levels[wet] / (levels[wet] - levels[dry]))
-        return np.where(levels < 0, 1.0, at_spots[points.spots] * ~is_clear)
+        return np.where(levels < 0, 1.0, np.round(_GRADES * at_spots[points.spots]) / _GRADES * ~is_clear)

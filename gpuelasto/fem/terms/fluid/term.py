@@ -29,7 +29,7 @@ from .points import FluidPoints
 from .survey import Survey, shared_points
 from .watch import Findings, LeakWatch
 
-_NEAR = 0.1  # of Newton's error. Further off, the contact pressures are too wild to move the front by.
+_NEAR = 1e-3  # of Newton's error. Further off, the front would depend on the linear solver, and on the ranks.
 _NO_PRESSURE = 1e-9  # of the shear modulus
 
 
