@@ -81,10 +81,10 @@ class Linearisation:
         """Whether the completed preconditioner is definite if that of the elements and faces is."""
         return not self._responses or self._responses.is_definite
 
-    def follow_preconditioner(self, precondition: Callable[[Array, Array], None]) -> None:
+    def follow_preconditioner(self, precondition: Callable[[Array, Array], None], is_exact: bool) -> None:
         """Whenever the completed preconditioner or the tangent is new."""
         if self._responses:
-            self._responses.update()
+            self._responses.update(is_exact)
         if self._global_unknowns:
             self._global_unknowns.find_responses(precondition)
 

@@ -4,7 +4,8 @@
     W   K Z, with K the tangent
 
 The completed preconditioner gives P r + Z (Zᵀ W)⁻¹ (Zᵀ r − Wᵀ P r). If P is exact and K symmetric, that is
-the Schur complement's solution. If not, Zᵀ W is still right to second order in the errors of the responses.
+the Schur complement's solution. Multigrid's pressures are too rough for that, and would make Zᵀ W indefinite.
+So its responses are velocities alone, which make it an energy.
 """
 
 import numpy as np
@@ -59,11 +60,11 @@ class PartResponses:
         """Lets go of the preconditioner, whose room a new one needs."""
         self._of_body = self._product = []
 
-    def update(self) -> None:
-        """Whenever the tangent or the preconditioner is new."""
+    def update(self, is_exact: bool) -> None:
+        """Whenever the tangent or the preconditioner is new. One of factors `is_exact`."""
         model = self._model
         for column, motion in enumerate(self._free):
-            self._respond(column, np.eye(self._parts.is_free.size)[motion])
+            self._respond(column, np.eye(self._parts.is_free.size)[motion], is_exact)
         run_plan(self._find_table)
         sizes = model.backend.request(model.layout.parts(self._norms.solution.weights))
         count = len(self._free)
@@ -73,7 +74,7 @@ class PartResponses:
         self.is_definite = bool(np.linalg.eigvals(scaled).real.min() > 0)
         model.backend.write(self._inverse, np.linalg.pinv(scaled, _SINGULAR) / np.outer(scales, scales))
 
-    def _respond(self, column: int, unit: np.ndarray) -> None:
+    def _respond(self, column: int, unit: np.ndarray, is_exact: bool) -> None:
         model, x = self._model, self._x
         vectors = model.vectors
         vectors.combine(x, 0.0, self._weights)()
@@ -85,6 +86,9 @@ class PartResponses:
         run_plan(
             [*self._of_body, vectors.combine(x, -1.0, x), vectors.multiply(x, self._projector.is_free, x)]
         )
+        if not is_exact:
+            pressure = model.layout.split(x)[1]
+            vectors.combine(pressure, 0.0, pressure)()
         self._parts.write(x, unit)
         run_plan(
             [vectors.copy(self._Z[column], x), *self._product, vectors.copy(self._W[column], self._image)]

@@ -99,7 +99,7 @@ class LinearSolver:
         else:
             self._build()
         self.linearisation.update_global_part(iterate)
-        self.linearisation.follow_preconditioner(self.precondition)
+        self._follow_preconditioner()
 
     def solve(
         self,
@@ -114,7 +114,7 @@ class LinearSolver:
         self._has_new_tangent = False
         while not (result := self._try(solution, rhs, tolerance, rhs_norm, may_strengthen)):
             self._build(has_new_tangent and self.strategy.factorise and self._built_at.iterate is not None)
-            self.linearisation.follow_preconditioner(self.precondition)
+            self._follow_preconditioner()
         if may_strengthen:
             self._overrun.note_solve(result.iterations, has_new_tangent)
         if self.strategy.round_off and rhs_norm and may_strengthen:
@@ -132,7 +132,7 @@ class LinearSolver:
         """Makes the preconditioner that of the last tangent."""
         if not self._is_built_here:
             self._build(is_assembled=self.strategy.factorise)
-            self.linearisation.follow_preconditioner(self.precondition)
+            self._follow_preconditioner()
 
     def discard_preconditioner(self) -> None:
         """For when the materials' constants have changed. It comes before `restore` or `linearise`."""
@@ -252,6 +252,9 @@ class LinearSolver:
         )
         self._round_off = lambda: 0.0
         self._drop_preconditioner()
+
+    def _follow_preconditioner(self) -> None:
+        self.linearisation.follow_preconditioner(self.precondition, self.strategy.factorise)
 
     def _drop_preconditioner(self) -> None:
         self._apply: Plan = []

@@ -15,7 +15,8 @@ def assert_same(rows, expected):
 
 
 @needs_mpiexec
-@pytest.mark.parametrize("linear", ["direct", pytest.param("amg", marks=pytest.mark.heavy)])
+@pytest.mark.heavy
+@pytest.mark.parametrize("linear", ["direct", "amg"])
 def test_ranks_share_a_part_and_one_process_resumes_their_run(tmp_path, linear):
     case = twisted_and_let_go(solver={"linear": linear})
     (tmp_path / "weight.toml").write_text(case.to_toml())

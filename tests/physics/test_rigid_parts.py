@@ -9,6 +9,8 @@ from section_cases import cylinder, ring, slab
 from section_runs import annulus
 from small_cases import CLAMP, STATIC, block, drift, history, imbalance, mismatch, orders, run, said, vector
 
+import gpuelasto as ge
+
 AT_ONCE = {"scheme": STATIC, "time": {"step": 1, "end": 1}, "probe": []}
 SMALL = 1e-4  # a load under which the bush is linear
 # Of a long bush with the radii 1 and 2 and μ = 1, for a unit of length
@@ -90,6 +92,7 @@ def test_a_body_with_a_bonded_mass_keeps_its_energy_and_momenta_while_it_tumbles
 
 
 @pytest.mark.parametrize("scheme", ["energy-momentum", "generalized-alpha"])
+@pytest.mark.heavy
 def test_a_part_on_its_own_follows_eulers_equations_to_second_order(scheme):
     moment = np.array([0.3, -0.2, 0.5])
 
@@ -113,8 +116,8 @@ def test_a_part_on_its_own_follows_eulers_equations_to_second_order(scheme):
     [
         "static",
         "energy-momentum",
-        "generalized-alpha",
-        "midpoint",
+        pytest.param("generalized-alpha", marks=pytest.mark.heavy),
+        pytest.param("midpoint", marks=pytest.mark.heavy),
         pytest.param("energy-momentum-volume", marks=pytest.mark.heavy),
     ],
 )
@@ -168,6 +171,7 @@ def test_all_linear_solvers_agree_and_the_work_is_the_energy(scheme):
         assert vector(expected, "cap_m")[-1] == pytest.approx([0.01, 0, 0.1], abs=1e-10)
 
 
+@pytest.mark.heavy
 def test_a_body_force_acts_on_the_mass_and_on_the_inertia():
     """In a frame that spins about Z, the moment is −ω × J ω."""
     loads = [{"body_force": ["0.01*x", "0.01*y", -0.02]}]
@@ -179,14 +183,24 @@ def test_a_body_force_acts_on_the_mass_and_on_the_inertia():
     assert vector(rows, "cap_m")[-1] == pytest.approx(moment, abs=1e-10)
 
 
-def test_a_piston_decides_the_pressure_of_a_body_that_is_shut_in():
+@pytest.mark.parametrize("linear", ["direct", "amg"])
+def test_a_piston_decides_the_pressure_of_a_body_that_is_shut_in(linear):
     walls = [{"where": "Y == 0", "uy": 0}, {"where": "X == 1", "ux": 0}]
     piston = {"name": "piston", "at": [0, 1], "where": "Y == 1", "force": [0, -2]}
-    rows = history(cylinder(constraint=walls, rigid=[piston], scheme=STATIC, time={"step": 1, "end": 1}))
+    rows = history(
+        cylinder(
+            constraint=walls,
+            rigid=[piston],
+            solver={"linear": linear},
+            scheme=STATIC,
+            time={"step": 1, "end": 1},
+        )
+    )
     assert rows["tip_p"][-1] == pytest.approx(2 / np.pi, rel=1e-7)
     assert abs(rows["piston_uy"][-1]) < 1e-9
 
 
+@pytest.mark.heavy
 def test_a_round_roller_lets_a_part_that_it_meets_turn_and_slide():
     guide = {"where": "X^2 + Y^2 > 3.99", "un": 0}
     cap = {"name": "cap", "at": [0, 0, 1], "where": "Z == 1", "moment": [0, 0, SMALL]}
@@ -195,6 +209,7 @@ def test_a_round_roller_lets_a_part_that_it_meets_turn_and_slide():
     assert SMALL / result.history["cap_rz"][-1] == pytest.approx(np.pi * (2**4 - 1) / 2, rel=1e-3)
 
 
+@pytest.mark.heavy
 def test_a_part_and_a_cavity_are_solved_together():
     filled = {"name": "oil", "where": "X == 0", "volume_ratio": "1 + 0.1*t", "closure": [-1, 0.5, 0.5]}
     rows = history(capped(WEIGHT | LOADS, load=[filled]))
@@ -202,7 +217,8 @@ def test_a_part_and_a_cavity_are_solved_together():
     assert imbalance(rows) < 1e-10 and rows["newton_iterations"].max() <= 8
 
 
-def test_a_column_buckles_under_a_part_at_eulers_load():
+@pytest.mark.parametrize("linear", ["auto", pytest.param("amg", marks=pytest.mark.heavy)])
+def test_a_column_buckles_under_a_part_at_eulers_load(linear):
     """The part keeps the top from turning, and is free to sway."""
     critical = np.pi**2 * 4 / 12 / 20**2
     top = {"name": "top", "at": [0.5, 20], "where": "Y == 20", "rz": 0, "force": [0, f"{-critical!r}*t"]}
@@ -211,11 +227,12 @@ def test_a_column_buckles_under_a_part_at_eulers_load():
     case = slab(
         corners=((0, 0), (1, 20)), cells=(2, 20), constraint=held, rigid=[top], scheme=STATIC, time=times
     )
-    result = run(case)
+    result = run(case.updated({"solver.linear": linear}))
     assert abs(result.history["top_ux"][1]) < 1e-6 < 1 < abs(result.history["top_ux"][2])
     assert said(result, "buckl")
 
 
+@pytest.mark.heavy
 def test_a_loose_body_with_a_part_falls_until_it_lands():
     floor = {"name": "floor", "plane": {"point": [0, 0, -0.2], "normal": [0, 0, 1]}}
     part = CAP | {"at": [0.5, 0.5, 1], "force": [0, 0, "-0.1*t"]}
@@ -233,6 +250,7 @@ def test_a_part_keeps_its_pose_and_its_velocity_from_stage_to_stage():
     assert drift(history(stages)["hamiltonian"][2:]) < 1e-12 * rows["hamiltonian"][2]
 
 
+@pytest.mark.heavy
 def test_a_part_that_starts_at_speed_sets_the_body_moving_without_a_zigzag():
     case = capped(WEIGHT | {"uz": "-0.05*t"})
     grip = history(case.updated({"rigid[0]": WEIGHT | STILL | {"uz": "-0.05*t"}}))
@@ -242,3 +260,17 @@ def test_a_part_that_starts_at_speed_sets_the_body_moving_without_a_zigzag():
     assert mismatch(grip["cap_fz"], expected["cap_fz"]) < 1e-7
     assert grip["kinetic"] - expected["kinetic"] == pytest.approx(0.05**2, rel=1e-6)
     assert imbalance(history(case)) < 1e-12
+
+
+@pytest.mark.heavy
+def test_multigrid_needs_few_more_iterations_for_a_free_part_than_for_a_prescribed_one():
+    """On tetrahedra, and with the test of stability, which an indefinite preconditioner would make dear."""
+    bushing = ge.load_case("bushing").updated({"solver.linear": "amg", "output.every": 0})
+    bushing = bushing.updated({"constraint": bushing.constraint[:1]})
+    bolt = {"name": "bolt", "boundary": "bore", "at": [0, 0, 0]}
+    free, held = (
+        history(bushing.updated({"rigid": [bolt | keys]}), steps=1)
+        for keys in ({"moment": [0, 0, "1e4*t"]}, STILL | {"rz": "0.47*t"})
+    )
+    assert free["bolt_rz"][1] == pytest.approx(held["bolt_rz"][1], rel=0.05)
+    assert free["linear_iterations"][1] < 2 * held["linear_iterations"][1]

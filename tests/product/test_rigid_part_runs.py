@@ -10,7 +10,7 @@ import gpuelasto as ge
 from gpuelasto.running.checking import check_case
 
 
-@pytest.mark.parametrize("linear", ["direct", "amg"])
+@pytest.mark.parametrize("linear", ["direct", pytest.param("amg", marks=pytest.mark.heavy)])
 def test_a_run_that_stops_after_every_step_is_the_unbroken_one(tmp_path, linear):
     case = twisted_and_let_go(solver={"linear": linear})
     expected = history(case)
