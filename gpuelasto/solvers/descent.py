@@ -22,6 +22,8 @@ from .stability import Mode, Stability, Verdict
 _MOST_STAGES = 150  # a balloon's snap takes about 35
 _MOST_FAILURES = 8  # in a row
 _STAGE_TOLERANCE = 1e-3  # only the last stage, which has no damping, must be exact
+# A mode that moves a rigid part is not on multigrid's coarse level, and a loose solve would leave it out.
+_STAGE_TOLERANCE_WITH_PARTS = 1e-7
 _EASY_ITERATIONS, _HARD_ITERATIONS = 6, 12  # of a stage, which decide how far the next one goes
 _RUNAWAY = 1e3  # body sizes
 _FIRST_SWAYS = (0.02, 0.1, 0.5)  # of the body's thickness, in each try to leave an unstable state
@@ -61,6 +63,8 @@ class Descent:
         self._newton = newton
         self._stability = stability
         self._metric = metric
+        parts = residual.system.parts
+        self._tolerance = _STAGE_TOLERANCE_WITH_PARTS if parts and parts.is_free.any() else _STAGE_TOLERANCE
 
     def fall(self, iterate: Iterate, jump: Array | None) -> None:
         """From a state that is out of balance, to which the first stage adds `jump`. Raises NotConverged."""
@@ -131,7 +135,7 @@ class Descent:
             copy(unknown, start)()
             copy(model.layout.moving(base), start)()
             earlier_iterations = policy.iterations
-            attempt = Attempt(jump, tolerance=_STAGE_TOLERANCE if pace.damping else 0.0)
+            attempt = Attempt(jump, tolerance=self._tolerance if pace.damping else 0.0)
             try:
                 self._newton.solve(replace(iterate, base=base, damping=pace.damping), attempt)
                 combine(move, 1.0, unknown, -1.0, start)()

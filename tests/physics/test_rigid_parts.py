@@ -266,11 +266,13 @@ def test_a_part_that_starts_at_speed_sets_the_body_moving_without_a_zigzag():
 def test_multigrid_needs_few_more_iterations_for_a_free_part_than_for_a_prescribed_one():
     """On tetrahedra, and with the test of stability, which an indefinite preconditioner would make dear."""
     bushing = ge.load_case("bushing").updated({"solver.linear": "amg", "output.every": 0})
-    bushing = bushing.updated({"constraint": bushing.constraint[:1]})
+    all_rubber = {"material[0].regions": None, "constraint": bushing.constraint[:1]}
+    bushing = bushing.updated({"material": bushing.material[:1]} | all_rubber)
     bolt = {"name": "bolt", "boundary": "bore", "at": [0, 0, 0]}
     free, held = (
         history(bushing.updated({"rigid": [bolt | keys]}), steps=1)
-        for keys in ({"moment": [0, 0, "1e4*t"]}, STILL | {"rz": "0.47*t"})
+        for keys in ({"moment": [0, 0, "1e4*t"]}, STILL | {"rz": "0.9*t"})
     )
-    assert free["bolt_rz"][1] == pytest.approx(held["bolt_rz"][1], rel=0.05)
+    stiffnesses = [rows["bolt_mz"][1] / rows["bolt_rz"][1] for rows in (free, held)]
+    assert stiffnesses[0] == pytest.approx(stiffnesses[1], rel=0.02)
     assert free["linear_iterations"][1] < 2 * held["linear_iterations"][1]
