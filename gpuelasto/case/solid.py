@@ -22,6 +22,8 @@ _NOT_IN_A_SECTION = "is for a body in three dimensions. In a section, give its o
 _FAR_OTHER_SIZE = 100  # times larger or smaller than the body
 _COARSE = 0.375  # of its width, between nodes, as for a sphere
 
+_digests: dict[Path, str] = {}
+
 
 class Solid(ShapeTable):
     file: Annotated[Path, BeforeValidator(path)]
@@ -31,11 +33,17 @@ class Solid(ShapeTable):
         if placing.section:
             raise Mistake(_NOT_IN_A_SECTION)
         try:
-            part = read_part(self.file)
+            part = _read_part(self.file)
         except InputError as error:
             raise Mistake(str(error), "file") from None
+        _digests[self.file] = part.digest
         surface = _scaled_surface(part, self.scale)
         return SolidObstacle("solid", surface.centre, placing.side, placing.displacement, part, surface)
+
+    @property
+    def _digest(self) -> str:
+        """Of the shape that was last bound, whatever has happened to the file while the run went on."""
+        return _digests.get(self.file) or _read_part(self.file).digest
 
 
 class Part:
@@ -52,7 +60,7 @@ class Part:
         self.digest = f"{len(corners)} facets, {hashlib.sha256(corners.tobytes()).hexdigest()[:12]}"
 
 
-def read_part(file: Path) -> Part:
+def _read_part(file: Path) -> Part:
     """Each change of a parameter binds the case again. The file is read again only if it has changed."""
     try:
         status = file.stat()

@@ -13,7 +13,6 @@ from ..case import Case
 from ..case.conditions import OnSurface
 from ..case.former_defaults import FORMER_DEFAULTS
 from ..case.obstacles import Contact
-from ..case.solid import read_part
 from ..mesh import Mesh
 from ..schema.table import flattened
 from ..textfile import canonical
@@ -97,7 +96,7 @@ def _settings(case: Case, stage: int, any_spelling: bool) -> dict[str, str]:
     # A solid counts by its shape, so that its file may move.
     for key, contact in case._entries(Contact):
         if contact.solid and f"{key}.solid.file" in settings:
-            settings[f"{key}.solid.file"] = read_part(contact.solid.file).digest
+            settings[f"{key}.solid.file"] = contact.solid._digest
     # Only the names in use count: a parameter that only sets the end time, say, may change.
     parameters = {canonical(key): key for key in case.parameters}
     curves = {name: node.polyline for name, node in case._scope.names.items() if node.polyline}

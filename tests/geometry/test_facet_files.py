@@ -10,6 +10,7 @@ import gpuelasto as ge
 from gpuelasto.case import prepare
 from gpuelasto.mesh.facets.mending import mended
 from gpuelasto.mesh.facets.surface import FacetSurface
+from gpuelasto.output.identity import motion_settings
 
 CUBE = box()
 POINTS = "".join(f"{x} {y} {z}\n" for z in (0, 1) for y in (0, 1) for x in (0, 1))
@@ -88,6 +89,15 @@ def test_a_missing_file_a_section_and_another_unit_are_named(tmp_path):
     assert "inside out" in turned
     assert "solid.scale" in hint
     assert bound(file, scale=0.001).warnings == (turned,)
+
+
+def test_a_checkpoint_records_the_shape_that_was_bound(tmp_path):
+    case = bound(write_stl(tmp_path / "a.stl", CUBE)).case
+    at_first = motion_settings(case)
+    write_stl(tmp_path / "a.stl", 2 * CUBE)
+    assert motion_settings(case) == at_first
+    prepare(case)
+    assert motion_settings(case) != at_first
 
 
 def test_a_pin_that_could_pass_between_the_nodes_gets_a_warning(tmp_path):

@@ -130,6 +130,13 @@ def test_a_fillet_bends_neither_the_plane_nor_the_cylinder_that_it_joins(cpu):
     assert errors.max() < 0.1 * 5 * (1 - np.cos(np.pi / 24))  # a tenth of the facets' own error
 
 
+@pytest.mark.parametrize(("pieces", "decimals", "offset"), [(6, 3, 0), (60, 4, 1000)])
+def test_a_plane_stays_flat_in_a_file_of_few_digits(cpu, pieces, decimals, offset):
+    punch = lathe([[0, 0], *arc([49.5, 0.5], 0.5, -90, 0, pieces), [50, 80], [0, 80]], 36)
+    on_it = np.linspace([0, 0, 0], [48, 3, 0], 50) @ TURN + offset
+    assert np.abs(gaps_of(cpu, (punch @ TURN + offset).round(decimals), on_it)).max() < 5 * 10.0**-decimals
+
+
 def test_a_blunt_chamfer_keeps_its_edge(cpu):
     slope = np.tan(np.radians(15))
     shaft = lathe([[0, 0], [5 - 2 * slope, 0], [5, 2], [5, 30], [0, 30]], 36)

@@ -76,3 +76,13 @@ def test_a_run_resumes_if_the_file_has_moved_but_not_if_it_has_changed(tmp_path)
         run(case, output=tmp_path / "out", resume=True)
     resumed = history(case.updated({"contact[0].solid.file": moved}), output=tmp_path / "out", resume=True)
     assert np.array_equal(vector(resumed, "tool_f"), vector(whole, "tool_f"))
+
+
+def test_a_rigid_part_turns_a_solid_under_a_force(tmp_path):
+    centre = [0.5, 0.5, 2]
+    ram = {"name": "ram", "at": centre, "ux": 0, "uy": 0, "rx": 0, "ry": "0.5*t", "rz": 0}
+    tables = {"rigid": [ram | {"force": [0, 0, "-0.1*t"]}], "constraint": [CLAMP], "scheme": STATIC}
+    tables |= {"time": {"step": 0.5, "end": 1}}
+    exact = history(block(contact=[{"sphere": {"centre": centre, "radius": 1}, "rigid": "ram"}], **tables))
+    case = block(contact=[solid(tmp_path, ball(12) + centre) | {"rigid": "ram"}], **tables)
+    assert history(case)["ram_uz"] == pytest.approx(exact["ram_uz"], rel=1e-4)

@@ -31,6 +31,8 @@ _SHARP = np.radians(38)  # a prism of ten sides is a cylinder, and one of nine i
 _BLUNT = np.radians(3)  # the least angle of a lone fold that is a true edge
 _TANGENT = np.radians(1)  # between the normals that a CAD model gives on the two sides of a smooth edge
 _ROUNDING = 2e-6  # of the largest coordinate: single precision, or six decimals
+_LEVEL = np.radians(0.3)  # a fold that a file of few decimals may have within a plane
+_PLANAR = 2e-4  # of a flat's size, by which such a file's points may be off it
 _LONE = 0.25  # of a fold's angle: the folds beside it sum to less
 _FAR_LARGER = 2.5
 _TIP = 1.5  # A normal that is off its facets by more times than this the folds round it is at a cone's tip.
@@ -48,7 +50,7 @@ def find_sheets(surface: Triangles, sides: Sides) -> Sheets:
     if surface.normals is None:
         is_sharp = (flats.folds > _SHARP) | flats.true_edges()
         fans = components(corners.size // 3, *ends[:, :, ~is_sharp].reshape(2, -1))
-        normals = _fitted_normals(corners, flats.normals, fans)
+        normals = _fitted_normals(corners, fans)
         _keep_lines_straight(
             normals,
             corners,
@@ -92,18 +94,28 @@ class _Flats:
         self._lengths = length(self.ways)
         widths = 2 * np.minimum(areas[first], areas[second]) / self._lengths
         folds = angle_between(normals[first], normals[second])
-        is_level = (folds * widths < rounding) & (folds < _SHARP)
-        flat = components(len(corners), first[is_level], second[is_level])
+        is_slight = folds < _LEVEL
+        is_lost_in_rounding = (folds * widths < rounding) & (folds < _SHARP)
 
-        # Folds that are each lost in rounding may add up to a curve. Such facets stay apart.
-        means = unit(sums_by(flat, vectors))[flat]
-        origins = corners[np.unique(flat, return_index=True)[1], 0][flat]
-        heights = np.abs(dot(corners - origins[:, None], means[:, None])).max(axis=1)
-        is_curved = (largest_by(flat, heights, len(flat)) > 2 * rounding)[flat]
-        self.flat = np.where(is_curved, len(flat) + np.arange(len(flat)), flat)
-        self.normals = np.where(is_curved[:, None], normals, means)
+        # Folds that each pass for level may add up to a curve. Then a stricter test is tried.
+        flat = np.arange(len(corners))
+        is_undecided = np.ones(len(corners), bool)
+        for is_level in (is_slight | is_lost_in_rounding, is_slight, is_slight & is_lost_in_rounding):
+            joined = components(len(corners), *self.facets[:, is_level & is_undecided[first]])
+            leaders = np.unique(joined, return_index=True)[1][joined]
+            means = unit(sums_by(joined, vectors))[joined]
+            heights = np.abs(dot(corners - corners[leaders, :1], means[:, None])).max(axis=1)
+            allowed = np.maximum(2 * rounding, _PLANAR * np.sqrt(np.bincount(joined, areas)))
+            is_flat = is_undecided & (largest_by(joined, heights, len(allowed)) <= allowed)[joined]
+            flat[is_flat] = leaders[is_flat]
+            normals[is_flat] = means[is_flat]
+            is_undecided &= ~is_flat
+            if not is_undecided.any():
+                break
+        self.flat = flat
+        self.normals = normals
         self.folds = angle_between(self.normals[first], self.normals[second])
-        self._count = 2 * len(flat)
+        self._count = len(flat)
         self._beside = self.flat[self.facets]
         self.is_within = self._beside[0] == self._beside[1]
         self._areas = np.bincount(self.flat, areas, self._count)
@@ -138,14 +150,14 @@ class _Flats:
         return (self._areas * is_plane)[self.flat]
 
 
-def _fitted_normals(corners: np.ndarray, normals: np.ndarray, fans: np.ndarray) -> np.ndarray:
+def _fitted_normals(corners: np.ndarray, fans: np.ndarray) -> np.ndarray:
     """By fan: the corners round a point that no sharp edge parts.
 
     The weights are Max's (1999). They are exact on a sphere, and on a cylinder's strips of any widths.
     """
     squares = dot(corners[:, NEXT] - corners, corners[:, NEXT] - corners)
-    weights = length(area_vectors(corners))[:, None] / (squares * squares[:, PREVIOUS])
-    return unit(sums_by(fans, (weights[..., None] * normals[:, None]).reshape(-1, 3)))
+    weights = 1 / (squares * squares[:, PREVIOUS])
+    return unit(sums_by(fans, (weights[..., None] * area_vectors(corners)[:, None]).reshape(-1, 3)))
 
 
 def _keep_lines_straight(
