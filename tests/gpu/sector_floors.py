@@ -66,7 +66,7 @@ ON_FACES = [
     *(f"cavity_{name}" for name in ("force", "tangent", "growth", "lid_product")),
     *(f"contact_{name}" for name in ("begin", "force", "linearise", "model_force", "tangent")),
     *(f"contact_{name}" for name in ("advance", "step", "state", "stiffen", "yield")),
-    *(f"contact_{name}" for name in ("aim", "aim_at_end", "part_product")),
+    *(f"contact_{name}" for name in ("aim", "aim_at_end", "sharpness", "part_product")),
     "obstacle_search",
     *(f"zone_{name}" for name in ("area", "peak")),
 ]

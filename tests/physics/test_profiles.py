@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from section_cases import cylinder, ring, slab
 from section_shapes import quarter_annulus
-from small_cases import STATIC, block, drift, history, imbalance, run
+from small_cases import STATIC, block, drift, history, imbalance, run, said
 
 import gpuelasto as ge
 from gpuelasto.case import prepare
@@ -40,7 +40,7 @@ def test_a_revolved_tip_is_rounded_and_the_axis_is_no_surface():
 
 
 @pytest.mark.parametrize(
-    ("body", "profile", "said"),
+    ("body", "profile", "message"),
     [
         (block, {"points": [[0, 0], [2, 2], [2, 0], [0, 2]]}, r"points: .*crosses .* at \(1, 1\)"),
         (block, {"points": [[0, 0], [2, 0], [2, 0], [0, 2]]}, r"points\[2\]: repeats points\[1\]"),
@@ -51,8 +51,8 @@ def test_a_revolved_tip_is_rounded_and_the_axis_is_no_surface():
         (slab, {"points": L_SHAPE, "revolve": True}, "profile: breaks the section's symmetry"),
     ],
 )
-def test_a_bad_profile_is_refused_with_the_place(body, profile, said):
-    with pytest.raises(ge.InputError, match=said):
+def test_a_bad_profile_is_refused_with_the_place(body, profile, message):
+    with pytest.raises(ge.InputError, match=message):
         obstacle_of(profile, body)
 
 
@@ -76,6 +76,19 @@ def test_a_ring_on_a_shaft_presses_as_in_the_closed_form(shaft, tmp_path):
     assert rows["shaft_fy"][0] == 0
     assert rows["shaft_fy"][-1] / 1.1 == pytest.approx(0.131562, rel=1e-3)
     assert rows["work"][-1] == pytest.approx(rows["potential"][-1], rel=2e-3)
+
+
+def test_a_profile_within_the_body_is_refused():
+    with pytest.raises(ge.InputError, match="the profile lies within the body"):
+        check_case(slab(contact=[{"profile": rounded(0.5, 0.5, 0.2)}]))
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(("radius", "notes"), [(0.02, 1), (0.5, 0)])
+def test_a_blade_that_passes_between_the_nodes_is_told_of(radius, notes):
+    contact = {"profile": rounded(0.37, 1.1 + radius, radius), "displacement": [0, "-0.2*t"]}
+    tables = {"constraint": HELD_ON_AXES, "scheme": STATIC, "time": {"step": 0.25, "end": 1}}
+    assert len(said(run(slab(contact=[contact], **tables)), "too sharp for its mesh")) == notes
 
 
 def pressed_sleeve():

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ....case import Problem
-from ....case.obstacle import Obstacle
+from ....case.obstacle import Obstacle, SearchedObstacle
 from ....case.problem import BoundContact
 from ....case.simple_shapes import SimpleObstacle
+from ....mesh.points import spread
 from ...hooks import Watch
 from .interference import is_being_fitted
 from .points import ContactPoints
@@ -16,6 +17,7 @@ from .term import DEEP_IN_STATICS, ContactPenalty
 _DEEP = 0.01  # of a cell. In dynamics the penalty's energy would throw the body off.
 _HARD = 10.0  # shear moduli: less pressure may be what an earlier run left
 _NOTABLE = 0.01  # of a cell
+_TRIED_POINTS = 12
 
 
 def check_clear(problem: Problem, displacement: np.ndarray | None) -> None:
@@ -27,42 +29,49 @@ def check_clear(problem: Problem, displacement: np.ndarray | None) -> None:
             continue  # However deep the body is in it, the stage before has pressed it there.
         if contact.rigid and problem.continues:
             continue  # The term checks it, once it knows where the part is.
+        obstacle = contact.obstacle
         if is_being_fitted(problem, contact):
             _check_side(problem, contact, displacement)
-            continue
-        points = ContactPoints(problem, contact)
-        obstacle = contact.obstacle
-        positions = points.positions.copy()
-        if displacement is not None:
-            positions += points.basis[:, 0] @ displacement.reshape(-1, 3)[points.nodes]
-        elif problem.initial_displacement:
-            place = dict(zip("XYZ", np.moveaxis(points.positions, 2, 0), strict=True))
-            for axis, part in enumerate(problem.initial_displacement):
-                positions[..., axis] += np.nan_to_num(part.evaluate(**place), posinf=0, neginf=0)
-        depths = -obstacle.gaps(positions, start)[0]
-        allowed = (DEEP_IN_STATICS if problem.scheme.is_static else _DEEP) * points.cell_sizes
-        if displacement is not None:
-            allowed = np.maximum(allowed, _HARD * points.moduli / points.stiffness)
-        if (depths > allowed[:, None]).any():
-            is_reversed = bool((depths > -allowed[:, None]).all()) and obstacle.side > 0
-            hint = (
-                "Its normal must point at the body. "
-                if obstacle.shape == "plane"
-                else "Is inside = true missing? "
-            )
-            at = ", ".join(f"{x:.6g}" for x in positions.reshape(-1, 3)[depths.argmax()].round(12) + 0)
-            raise case.error(
-                contact.key,
-                f"at t = {start:g} the body is {depths.max():.3g} deep in {contact.described}, at ({at}). "
-                f"{hint * is_reversed}Start with it clear of the body, and move it in with its displacement."
-                + " For a press fit, set interference = true."
-                * problem.scheme.is_static,
-            )
+        else:
+            _check_depth(problem, contact, displacement)
         if displacement is None and not problem.initial_displacement and _is_buried(problem, obstacle):
-            where = "lies within" if obstacle.shape == "sphere" else "runs through"
+            where = "runs through" if obstacle.shape == "cylinder" else "lies within"
             raise case.error(
                 contact.key, f"at t = {start:g} {contact.described} {where} the body. Start with it outside."
             )
+
+
+def _check_depth(problem: Problem, contact: BoundContact, displacement: np.ndarray | None) -> None:
+    case = problem.case
+    start = problem.span.start
+    obstacle = contact.obstacle
+    points = ContactPoints(problem, contact)
+    positions = points.positions.copy()
+    if displacement is not None:
+        positions += points.basis[:, 0] @ displacement.reshape(-1, 3)[points.nodes]
+    elif problem.initial_displacement:
+        place = dict(zip("XYZ", np.moveaxis(points.positions, 2, 0), strict=True))
+        for axis, part in enumerate(problem.initial_displacement):
+            positions[..., axis] += np.nan_to_num(part.evaluate(**place), posinf=0, neginf=0)
+    depths = -obstacle.gaps(positions, start)[0]
+    allowed = (DEEP_IN_STATICS if problem.scheme.is_static else _DEEP) * points.cell_sizes
+    if displacement is not None:
+        allowed = np.maximum(allowed, _HARD * points.moduli / points.stiffness)
+    if (depths > allowed[:, None]).any():
+        is_reversed = bool((depths > -allowed[:, None]).all()) and obstacle.side > 0
+        hint = (
+            "Its normal must point at the body. "
+            if obstacle.shape == "plane"
+            else "Is inside = true missing? "
+        )
+        at = ", ".join(f"{x:.6g}" for x in positions.reshape(-1, 3)[depths.argmax()].round(12) + 0)
+        raise case.error(
+            contact.key,
+            f"at t = {start:g} the body is {depths.max():.3g} deep in {contact.described}, at ({at}). "
+            f"{hint * is_reversed}Start with it clear of the body, and move it in with its displacement."
+            + " For a press fit, set interference = true."
+            * problem.scheme.is_static,
+        )
 
 
 def _check_side(problem: Problem, contact: BoundContact, displacement: np.ndarray | None) -> None:
@@ -76,6 +85,8 @@ def _check_side(problem: Problem, contact: BoundContact, displacement: np.ndarra
 
 def _is_buried(problem: Problem, obstacle: Obstacle) -> bool:
     """A small obstacle may be in the body, and yet clear of all the surface's points."""
+    if isinstance(obstacle, SearchedObstacle):
+        return obstacle.side > 0 and all(map(problem.mesh.locate, _some_points_within(problem, obstacle)))
     if not (isinstance(obstacle, SimpleObstacle) and obstacle.is_convex):
         return False
     positions = problem.mesh.positions
@@ -85,6 +96,20 @@ def _is_buried(problem: Problem, obstacle: Obstacle) -> bool:
         centres = centres + np.linspace(along.min(), along.max(), 9)[1:-1, None] * obstacle.axis
     is_near = ((positions.min(axis=0) <= centres) & (centres <= positions.max(axis=0))).all(axis=1)
     return any(problem.mesh.locate(centre) for centre in centres[is_near])
+
+
+def _some_points_within(problem: Problem, obstacle: SearchedObstacle) -> np.ndarray:
+    """Just under its surface. Those of an endless one are at the body's middle."""
+    mesh = problem.mesh
+    centre = obstacle.centre_at(problem.span.start)
+    middle = mesh.positions.mean(axis=0) - centre
+    arms = obstacle.triangles(middle, middle)[0]
+    arms = arms[spread(len(arms), _TRIED_POINTS)]
+    points = centre + arms - 0.1 * obstacle.thickness * obstacle.distances(arms)[1]
+    if mesh.section:
+        points[:, 0] = np.hypot(*points.T[::2]) if mesh.section.is_axisymmetric else points[:, 0]
+        points[:, 2] = 0
+    return points
 
 
 class PenetrationWatch(Watch):

@@ -1,10 +1,11 @@
-"""A warning when the body reaches a sphere or a cylinder with faces that are too coarse to feel it."""
+"""A warning when the body reaches an obstacle with faces that are too coarse to feel it."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ....case.coarse_faces import CoarseFaces, Meeting, can_slip_through, foreseen_warning, may_become_coarse
+from ....case.obstacle import SearchedObstacle
 from ....case.simple_shapes import SimpleObstacle
 from ....linalg.distribution import unknowns_of
 from ...hooks import BodyState, OutputStep, Watch
@@ -48,6 +49,33 @@ class CoarseMeshWatch(Watch):
 
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         self._has_warned[:] = saved.get("has_met_coarse_faces", 0)
+
+
+class SharpEdgeWatch(Watch):
+    """The same for the searched shapes, of which it sees the edges at the end of each step."""
+
+    def __init__(self, terms: Sequence[ContactPenalty]) -> None:
+        self._terms = [term for term in terms if isinstance(term.contact.obstacle, SearchedObstacle)]
+        self._has_warned = np.zeros(len(self._terms), int)
+
+    def after_row(self, time: float) -> list[str]:
+        notes = []
+        for k, term in enumerate(self._terms):
+            if term.coarse_spacing and not self._has_warned[k]:
+                self._has_warned[k] = 1
+                notes.append(
+                    f"At t = {time:g} the body reaches an edge of {term.contact.described} "
+                    f"({term.contact.key}) that is too sharp for its mesh, whose nodes are up to "
+                    f"{term.coarse_spacing:.3g} apart there. It may sink in or slip through between them. "
+                    "Refine the mesh there, or round the edge with a larger radius than that."
+                )
+        return notes
+
+    def save(self) -> dict[str, np.ndarray]:
+        return {"has_met_sharp_edges": self._has_warned.copy()} if self._terms else {}
+
+    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        self._has_warned[:] = saved.get("has_met_sharp_edges", 0)
 
 
 class _Surface:

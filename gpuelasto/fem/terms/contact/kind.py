@@ -13,7 +13,7 @@ from ...hooks import BodyState, Review, Watch
 from ...traits import Advice, Traits
 from ..term import force_columns, travel_columns
 from .clearance import PenetrationWatch, check_clear
-from .coarse_mesh import CoarseMeshWatch
+from .coarse_mesh import CoarseMeshWatch, SharpEdgeWatch
 from .interference import is_being_fitted
 from .stiffening import Stiffening
 from .term import ContactPenalty
@@ -59,7 +59,7 @@ class Contact(ContactPenalty):
 
     @classmethod
     def watches(cls, terms: Sequence[Self]) -> Sequence[Watch]:
-        return [PenetrationWatch(terms), CoarseMeshWatch(terms)]
+        return [PenetrationWatch(terms), CoarseMeshWatch(terms), SharpEdgeWatch(terms)]
 
     @classmethod
     def reviews(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....backend import Argument, Array, Plan
+from ....backend import Argument, Array, Launch, Plan
 from ....case.obstacle import Search
 from ...blocks.faces import FaceBlock
 from ...iterate import Inputs
@@ -28,6 +28,7 @@ class ObstacleSearch:
         motion: Array,
         course: Array,
     ) -> None:
+        self._backend = model.backend
         self._faces = faces
         self._code = code
         self._file = search.file
@@ -52,6 +53,20 @@ class ObstacleSearch:
             "contact_aim_at_end", motion=self._motion, reference=self._reference, displacement=displacement
         )
         return aim + self._search(_OF_END)
+
+    def sharpness(self, tiles: np.ndarray, totals: Array) -> Launch:
+        """After `at_end`. `tiles` (tile, 3) are triangles of a face's points."""
+        pairs = np.unique(np.sort(tiles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
+        return self._faces.bind(
+            _AIM_FILE,
+            "contact_sharpness",
+            self._code,
+            settings=self._settings,
+            course=self._course,
+            pair_count=len(pairs),
+            pairs=self._backend.upload(pairs, np.int32),
+            totals=totals,
+        )
 
     def _aim(self, kernel: str, **arguments: Argument) -> Plan:
         return [

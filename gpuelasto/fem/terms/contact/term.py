@@ -47,6 +47,7 @@ class ContactPenalty(Term):
         backend = model.backend
         self.columns = force_columns(contact.name) if contact.name else []
         self.penetration = 0.0  # the deepest in the last row, over the size of its cell
+        self.coarse_spacing = 0.0  # in that row, of two points between which an edge of the obstacle may pass
         points = ContactPoints(model.problem, contact)
         self._largest_at_first = float(points.stiffness.max())
         self._first_contrast = float((points.stiffness / points.body[:, 0]).max())
@@ -106,6 +107,7 @@ class ContactPenalty(Term):
             if isinstance(contact.obstacle, SearchedObstacle):
                 arrays = self._settings, self.carrier.pose, self._motion, self._course.values
                 self._search = ObstacleSearch(model, faces, contact.obstacle.search, self._code, *arrays)
+                self._tiles = points.tiles()[0]
             self._search_start = self._search.at_start() if self._search else []
             self._begin = self._bind(
                 "contact_begin",
@@ -275,12 +277,16 @@ class ContactPenalty(Term):
 
     def measure_row(self, integrals: Integrals) -> None:
         self._measure_end(integrals, None, [f"{self.contact.key} gap", f"{self.contact.key} gap in cells"])
+        if self._faces and self._search:
+            totals = integrals.table(self._faces.count, [], [f"{self.contact.key} sharpness"])
+            integrals.on_faces.append(self._search.sharpness(self._tiles, totals))
         if self._zone:
             self._zone.measure(integrals, self._at_end(integrals.inputs) | {"settings": self._settings})
 
     def row(self, integrals: Mapping[str, float]) -> dict[str, float]:
         key, name = self.contact.key, self.contact.name
         self.penetration = -integrals[f"{key} gap in cells"]
+        self.coarse_spacing = -integrals.get(f"{key} sharpness", 0.0)
         gap = {f"{name}_gap": integrals[f"{key} gap"]} if name else {}
         return gap | (self._zone.row(integrals) if self._zone else {})
 
@@ -333,7 +339,8 @@ class ContactPenalty(Term):
             raise self.model.problem.case.error(
                 self.contact.key,
                 f"at t = {step.time:g} the body is {-gaps['gap']:.3g} deep in {self.contact.described}, "
-                f"where the rigid part '{self.contact.rigid}' has carried it. Let it act from an earlier stage.",
+                f"where the rigid part '{self.contact.rigid}' has carried it. "
+                "Let it act from an earlier stage.",
             )
 
     def _least_gaps(self, step: Step) -> dict[str, float]:
