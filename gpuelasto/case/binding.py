@@ -308,6 +308,13 @@ class _Binder:
             where = f"its first stage, {first.described}," if first.prefix else "the scheme"
             reason = f"needs statics, but {where} is dynamic. Make the fit in a static stage before it."
             raise self.case.error(f"{key}.interference", reason)
+        if contact.interference and obstacle.surrounds(
+            self.mesh.positions, self.case._plans[stages[0]].span.start
+        ):
+            self.warnings.append(
+                f"{key}: the whole body starts within the {obstacle.shape}'s material, and will be pushed "
+                "out of it. If that is a bore, the wrong side is solid: see `inside`."
+            )
         parts = list(dict.fromkeys(part.name for part in self.case.rigid))
         if contact.rigid and contact.rigid not in parts:
             mend = suggestion(contact.rigid, parts) if parts else "Add one."

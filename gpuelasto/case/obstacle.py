@@ -9,6 +9,7 @@ import numpy as np
 from ..expressions.expression import Expression
 from ..schema.table import Table
 
+_SAMPLE = 500
 _KEYS_OF_CONTACT = "inside displacement friction stiffness name interference rigid boundary where stages"
 
 
@@ -66,6 +67,10 @@ class Obstacle(ABC):
         """Of points (..., 3), and the directions in which they open."""
         distances, gradients = self.distances(points - self.centre_at(time))
         return self.side * distances, self.side * gradients
+
+    def surrounds(self, points: np.ndarray, time: float) -> bool:
+        """Whether none is clear of it, by a sample."""
+        return bool((self.gaps(points[:: 1 + len(points) // _SAMPLE], time)[0] < 0).all())
 
     @property
     def moves(self) -> bool:

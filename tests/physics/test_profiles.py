@@ -78,6 +78,12 @@ def test_a_ring_on_a_shaft_presses_as_in_the_closed_form(shaft, tmp_path):
     assert rows["work"][-1] == pytest.approx(rows["potential"][-1], rel=2e-3)
 
 
+def test_a_bore_that_is_not_said_to_be_one_gets_a_warning():
+    bore = {"cylinder": {"point": [0, 0], "axis": [0, 1], "radius": 2.1}, "interference": True}
+    assert "the whole body starts within" in prepare(ring(contact=[bore], scheme=STATIC)).warnings[0]
+    assert not prepare(ring(contact=[bore | {"inside": True}], scheme=STATIC)).warnings
+
+
 def test_a_profile_within_the_body_is_refused():
     with pytest.raises(ge.InputError, match="the profile lies within the body"):
         check_case(slab(contact=[{"profile": rounded(0.5, 0.5, 0.2)}]))

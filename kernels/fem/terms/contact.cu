@@ -1,8 +1,8 @@
 // Contact of element faces with a rigid obstacle. The weights are the points' reference areas.
 //
 // settings: the obstacle's shape, the friction coefficient, α, friction's share of the stiffness, and the coefficient
-//           with which the model's friction follows a change of the pressure. Then the obstacle's shrink, at the step's
-//           start and at its end.
+//           with which the model's friction follows a change of the pressure. From SHRINK on, the obstacle's
+//           shrink at the step's start and at its end.
 // motion:   the obstacle's centre at the step's start, its move over the step, 1 over the step's length, and
 //           the last step's stiffness over this one's. A carried obstacle's centre counts from its part's point.
 // pose:     that part's. See contact_carrier.cuh.

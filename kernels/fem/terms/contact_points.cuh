@@ -2,7 +2,7 @@
 #include "fem/blocks/face.cuh"
 #include "fem/terms/contact_carrier.cuh"
 
-constexpr int SHRINK = 9;  // among the settings
+constexpr int SHRINK = 16;  // among the settings
 
 // If the obstacle IS_SEARCHED, the course goes on with three answers and the next search's goal, and the model with one.
 // They are those of a step's start, of its latest iterate, and of the last state that was measured.

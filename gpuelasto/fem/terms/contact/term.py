@@ -30,7 +30,8 @@ from .zone import ContactZone
 
 _FILE = "fem/terms/contact.cu"
 _SPRING_ITEMS, STATE_ITEMS, _COURSE_ITEMS = 2, 4, 6  # as in that file
-_SETTINGS = 9  # before the two shrinks
+_SETTINGS = 9
+_SHRINK = 16  # where the two shrinks follow them, as a padded vector of their own
 _YIELD_TOTALS = 12  # of its `contact_yield`
 DEEP_IN_STATICS = 0.05  # of a cell: the body must not start so far within an obstacle
 _FRICTION_SHARE = 0.1  # of the stiffness, for the elastic slip
@@ -85,14 +86,14 @@ class ContactPenalty(Term):
         self._course = StepData(model, f"course.{name}", course_items * size, numbers(course_items))
         predicted = StepData(model, f"model.{name}", predicted_items * size, numbers(predicted_items))
         self.states = [self.state]
-        self._settings = backend.zeros(_SETTINGS + 2)
-        self.step_data = [_part_of(model, f"settings.{name}", self._settings[:_SETTINGS])]
+        self._settings = model.vectors.zeros(_SHRINK + 2)
+        self.step_data = [_part_of(model, f"settings.{name}", _SETTINGS, self._settings[:_SHRINK])]
         self.step_data += [self._springs, self._course, predicted]
         self.interference = None
         if is_being_fitted(model.problem, contact):
             self.interference = Interference(model, name, lambda step: self._least_gaps(step)["gap"])
             self.states.append(self.interference.overlap)
-            self.step_data.append(_part_of(model, f"shrinks.{name}", self._settings[_SETTINGS:]))
+            self.step_data.append(_part_of(model, f"shrinks.{name}", 2, self._settings[_SHRINK:]))
         self._kept_springs = self._springs.space.zeros()
         self._motion = backend.zeros(8)
         self._couple_friction(True)
@@ -234,7 +235,7 @@ class ContactPenalty(Term):
         if self._has_unseen_start and step.time == self.model.problem.span.start:
             self._check_clear(step)
         if self.interference:
-            self.model.backend.write(self._settings[_SETTINGS:], self.interference.shrinks(step))
+            self.model.backend.write(self._settings[_SHRINK : _SHRINK + 2], self.interference.shrinks(step))
         if self._faces:
             softer = self._kept_factor / self.factor if step.time == self._raised_at else 1.0
             rate = 1 / (step.length or np.inf)
@@ -346,7 +347,7 @@ class ContactPenalty(Term):
     def _least_gaps(self, step: Step) -> dict[str, float]:
         """Of the obstacle at its full size, at the step's start."""
         write = self.model.backend.write
-        write(self._settings[_SETTINGS:], [0, 0])
+        write(self._settings[_SHRINK : _SHRINK + 2], [0, 0])
         write(self._motion, [*self._centre_at(step.time), 0, 0, 0, 0, 1])
         displacement = step.start["displacement"]
         return self._gap_integrals(Iterate(AT_REST, step.time, displacement, None, displacement))
@@ -405,11 +406,11 @@ class ContactPenalty(Term):
 
 def _have_one_search(first: Obstacle, second: Obstacle) -> bool:
     if isinstance(first, SearchedObstacle) and isinstance(second, SearchedObstacle):
-        return all(map(np.array_equal, first.search, second.search))
+        return all(map(np.array_equal, first.search[1:], second.search[1:]))
     return True
 
 
-def _part_of(model: Model, name: str, values: Array) -> StepData:
-    data = StepData(model, name, values.size)
+def _part_of(model: Model, name: str, size: int, values: Array) -> StepData:
+    data = StepData(model, name, size)
     data.values = values
     return data
