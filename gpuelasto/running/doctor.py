@@ -90,15 +90,15 @@ def trial_cases() -> list[Case]:
     filled_tube = tube.updated({"load": [filled], "contact": [], "initial": {}})
     # So thick a wall is too far from a box for tiles, so it has an assembled tangent and element blocks.
     disc = {"solid": {"file": Path(__file__).with_name("trial_disc.obj")}, "displacement": [0, 0, "-t"]}
-    thick_tube = tube.updated({"geometry.tube.inner_radius": 0.1, "contact": [disc]})
+    wedge = {"profile": {"points": [[1.01, -1], [2, 0], [1.01, 1]], "fillet": 0.1}, "rigid": "ram"}
+    ram = {"name": "ram", "at": [1.5, 0, 0], "mass": 1, "inertia": [1, 1, 1], "force": [-1, 0, 0]}
+    thick_tube = tube.updated({"geometry.tube.inner_radius": 0.1, "contact": [disc, wedge], "rigid": [ram]})
     section = Case(
         geometry={"rectangle": [[0, 0], [0.5, 1]], "section": "axisymmetric", "twist": True},
         mesh={"subdivisions": 8},
         material=[{"model": "neo-hookean", "density": 1, "mu": 1}],
         initial={"velocity": ["0.3*X*Y", "-0.3*Y*Y", "X*Y"]},
         constraint=[held | {"where": "Y == 0"}],
-        rigid=[{"name": "ram", "at": [0, 1], "mass": 1, "ry": 0, "force": [0, -1]}],
-        contact=[{"profile": {"points": [[0, 1], [1, 1], [0, 2]], "fillet": 0.1}, "rigid": "ram"}],
         time={"step": 0.1, "end": 0.1},
         solver={"linear": "amg"},
     )

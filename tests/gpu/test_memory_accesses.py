@@ -49,6 +49,8 @@ TRIALS = {
 # The small dense problem of GMRES has some hundred numbers, and its rotations can only be taken in turn.
 SMALL = {"krylov_totals", "krylov_rotate", "krylov_weights"}
 SMALL |= {"invert_small", "small_product"}  # a number for each pair of cavities
+# Only the points that have moved search, and each walks its own way through the hierarchy.
+UNEVEN = {"obstacle_search"}
 
 
 @pytest.fixture
@@ -160,7 +162,8 @@ def test_kernels_are_free_of_races_and_share_their_work_and_their_sectors(backen
         assert not counts.faults, name
         if name in SMALL or not counts.bytes_written:  # the latter found their solve over
             continue
-        assert counts.busiest_share <= 1 / 8 and counts.bank_conflicts <= 2, name
+        assert counts.busiest_share <= 1 / 8 or name in UNEVEN, name
+        assert counts.bank_conflicts <= 2, name
         if found := shortfalls(counts, floors.get(name, USUAL)):
             below[name] = found
     assert not below
