@@ -49,6 +49,7 @@ TRIALS = {
 # The small dense problem of GMRES has some hundred numbers, and its rotations can only be taken in turn.
 SMALL = {"krylov_totals", "krylov_rotate", "krylov_weights"}
 SMALL |= {"invert_small", "small_product"}  # a number for each pair of cavities
+SMALL |= {"block_diagonal_product"}  # six or twelve for each rigid part
 # Only the points that have moved search, and each walks its own way through the hierarchy.
 UNEVEN = {"obstacle_search"}
 
