@@ -240,7 +240,7 @@ def contact_regimes(system, iterate):
     """What each point does in the step, by the true forces that it ends with."""
     term = system.terms[-1]
     end = term.state.space.zeros()
-    system.finish_step(iterate, {term.state.name: end})
+    system.finish_step(iterate, {term.state.name: end}, system.model.layout.zeros())
     state = term.state.space.collect(end).reshape(len(term.contact.faces), STATE_ITEMS, -1)
     traction = np.linalg.norm(state[:, :3], axis=1)
     pressure = state[:, 3]

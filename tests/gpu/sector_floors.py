@@ -65,7 +65,7 @@ ON_FACES = [
     *(f"support_{name}" for name in ("force", "tangent", "totals")),
     *(f"cavity_{name}" for name in ("force", "tangent", "growth", "lid_product")),
     *(f"contact_{name}" for name in ("begin", "force", "linearise", "model_force", "tangent")),
-    *(f"contact_{name}" for name in ("advance", "step", "state", "stiffen", "yield")),
+    *(f"contact_{name}" for name in ("advance", "step", "state", "stiffen")),
     *(f"contact_{name}" for name in ("aim", "aim_at_end", "sharpness", "part_product")),
     "obstacle_search",
     *(f"zone_{name}" for name in ("area", "peak")),
@@ -79,6 +79,10 @@ SCATTERED += ["recover_at_probes"]
 FLOORS = {
     **dict.fromkeys(ON_FACES, Floor(None, LONG_RUNS)),
     **dict.fromkeys(SCATTERED, Floor(None, None)),
+    # After a search it reads no table, but nine weights, springs, states and normals, for 12 sums.
+    "contact_yield": Floor(
+        None, use(*(run(9 * items, DOUBLE) for items in (1, 2, 4, 3)), *12 * [LONE_DOUBLE])
+    ),
     # A thread has a block's column. Blocks and their indices lie in rows, and the nodes of x anywhere.
     "sparse_product": Floor(EVERY_THIRD, use(in_long_run(9, FLOAT), in_long_run(1, INT), NODE_VECTOR)),
     # A thread searches for a block, which may lie anywhere, and three threads read it between them.
