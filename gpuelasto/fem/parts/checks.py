@@ -52,7 +52,7 @@ def _check_resisted(problem: Problem, part: BoundRigid) -> None:
     """Of a part with no bonded surface."""
     free = np.flatnonzero(~part.held_in(problem.stage.index))
     if problem.scheme.is_static:
-        is_resisted = any(getattr(each, "rigid", None) == part.name for each in problem.contacts)
+        is_resisted = any(each.rigid == part.name for each in problem.contacts)
         mend = "Bond a surface to it, let it carry an obstacle, or prescribe them."
     else:
         masses = np.zeros((6, 6))
