@@ -42,11 +42,11 @@ def from_text(tmp_path):
 def test_a_written_case_loads_to_an_equal_one(source, from_text):
     case = load_case(source)
     assert from_text(case.to_toml()) == case == pickle.loads(pickle.dumps(case))
-    assert case != case.updated({"time.end": 77})
+    assert case != case.updated({"stage[1].time.end" if case.stage else "time.end": 77})
 
 
 def test_the_examples():
-    steps = {name: load_case(name).time.steps for name in example_names()}
+    steps = {name: load_case(name)._steps for name in example_names()}
     assert steps.items() >= {"twisting-column": 500, "propeller": 600, "cantilever": 25_000}.items()
     assert all(example_text(name).startswith("# ") for name in steps)
     with pytest.raises(InputError, match="Did you mean 'propeller'"):
