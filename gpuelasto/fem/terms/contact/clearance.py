@@ -8,6 +8,7 @@ from ....case import Problem
 from ....case.obstacle import Obstacle, SearchedObstacle
 from ....case.problem import BoundContact
 from ....case.simple_shapes import SimpleObstacle
+from ....case.solid import SolidObstacle
 from ....mesh.points import spread
 from ...hooks import Watch
 from .interference import is_being_fitted
@@ -58,19 +59,20 @@ def _check_depth(problem: Problem, contact: BoundContact, displacement: np.ndarr
     if displacement is not None:
         allowed = np.maximum(allowed, _HARD * points.moduli / points.stiffness)
     if (depths > allowed[:, None]).any():
+        if isinstance(obstacle, SolidObstacle) and (of_units := obstacle.scale_hint(problem.mesh)):
+            raise case.error(contact.key, f"at t = {start:g} the body is in {contact.described}. {of_units}")
         is_reversed = bool((depths > -allowed[:, None]).all()) and obstacle.side > 0
         hint = (
             "Its normal must point at the body. "
             if obstacle.shape == "plane"
             else "Is inside = true missing? "
         )
+        press_fit = " For a press fit, set interference = true." if problem.scheme.is_static else ""
         at = ", ".join(f"{x:.6g}" for x in positions.reshape(-1, 3)[depths.argmax()].round(12) + 0)
         raise case.error(
             contact.key,
             f"at t = {start:g} the body is {depths.max():.3g} deep in {contact.described}, at ({at}). "
-            f"{hint * is_reversed}Start with it clear of the body, and move it in with its displacement."
-            + " For a press fit, set interference = true."
-            * problem.scheme.is_static,
+            f"{hint * is_reversed}Start with it clear of the body, and move it in with its displacement.{press_fit}",
         )
 
 
