@@ -72,7 +72,8 @@ def _check_depth(problem: Problem, contact: BoundContact, displacement: np.ndarr
         raise case.error(
             contact.key,
             f"at t = {start:g} the body is {depths.max():.3g} deep in {contact.described}, at ({at}). "
-            f"{hint * is_reversed}Start with it clear of the body, and move it in with its displacement.{press_fit}",
+            f"{hint * is_reversed}Start with it clear of the body, and move it in with its displacement."
+            f"{press_fit}",
         )
 
 
