@@ -175,7 +175,7 @@ KERNEL(contact_stick, In<int> nodes, In<Real> basis, In<Real> weights, Out<Real>
 // body: [batch][the body's stiffness, its mass][point], both per area
 KERNEL(contact_linearise, In<int> nodes, In<Real> basis, In<Real> weights, In<double> settings, In<double> pose,
        In<Real> springs, In<Real> state, In<Real> course, In<Real> body, double du_dx, double da_dx, In<double> unknown,
-       double left, In<Real> last_model, Out<Real> model) {
+       double left, In<double> last_pose, In<Real> last_model, Out<Real> model) {
   const Face face(nodes, basis, weights, BLOCK);
   FOR_THREADS(q, POINTS) {
     const Touch touch(face, q, settings, pose, springs, state, course, du_dx, unknown);
@@ -185,7 +185,8 @@ KERNEL(contact_linearise, In<int> nodes, In<Real> basis, In<Real> weights, In<do
     Touch then = touch;
     then.obstacle.recall({last_model, MODEL_ITEMS, face, q});
     then.go(next.way);
-    const Forces start = next.at_iterate(then), more = next.change(then, touch.way - next.way);
+    const Vector move = touch.carrier.foreseen_move({last_pose}, touch.in_space.lever_at(0), next.way, touch.way);
+    const Forces start = next.at_iterate(then), more = next.change(then, move);
     const Real pressure = left * next.kept.pressure + (1 - left) * start.pressure + more.pressure;
     const Vector predicted = Real(left) * next.kept.traction + Real(1 - left) * start.traction + more.traction;
     next.way = touch.way, next.kept = {pressure, predicted};

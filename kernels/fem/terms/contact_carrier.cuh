@@ -37,6 +37,19 @@ struct Carrier {
     return to_own(drift - cross(broadcast(pose + 27), lever + Real(0.5) * drift), 0.5);
   }
 
+  // The change of a point's way since the `last` iterate, as the tangent there foresaw it. The true change is of second
+  // order in the part's turn, and a stiff spring would turn that remainder into a force that nothing predicted.
+  DEVICE Vector foreseen_move(const Carrier& last, const Vector& lever, const Vector& last_way, const Vector& way) const {
+    if (!IS_CARRIED) return way - last_way;
+    double between[3][3] = {};
+    FOR(i, 3) FOR(j, 3) FOR(k, 3) between[i][j] += last.rotation(k, i, 1) * rotation(k, j, 1);
+    const double scale = 2 / (1 + between[0][0] + between[1][1] + between[2][2]);
+    Vector cayley;
+    FOR(i, 3) cayley[i] = scale * (between[(i + 2) % 3][(i + 1) % 3] - between[(i + 1) % 3][(i + 2) % 3]);
+    const Vector start = to_own(lever, 0), then = start + last_way;
+    return last.to_own(to_space(start + way, 1), 1) - then - cross(cayley, then);
+  }
+
   // What a change of the part's unknowns does at the step's end: to a displacement, and as a small rotation.
   DEVICE double du_dx() const { return pose[39]; }
   DEVICE Vector turn(const Vector& spin) const {

@@ -24,11 +24,15 @@ class Ground:
         self._model = model
         self._faces = faces
         self.pose = model.backend.zeros(1)
+        self.kept_pose = self.pose  # of the iterate whose prediction was last kept
         self.coupling = model.backend.zeros(1)
         self.at = np.zeros(3)
 
     def add_forces(self, forces: NodalForces, integrate: Integrate) -> None:
         self._add_to_body(forces, integrate, self._model.backend.zeros(1))
+
+    def keep(self) -> Plan:
+        return []
 
     def linearise(self) -> Plan:
         return []
@@ -61,6 +65,7 @@ class Carrier(Ground):
         self._part = problem.part_names.index(contact.rigid)
         self.at = problem.part_named(contact.rigid).at
         self.pose = model.part_poses[POSE_ITEMS * self._part : POSE_ITEMS * (self._part + 1)]
+        self.kept_pose = model.backend.zeros(POSE_ITEMS)
         self._linearised_pose = model.backend.zeros(POSE_ITEMS)
         if faces:
             self.coupling = model.backend.zeros(len(faces.rows) * COUPLING_ITEMS * points)
@@ -72,6 +77,9 @@ class Carrier(Ground):
             self._add_to_body(forces, integrate, by_batch)
             targets = np.append(model.layout.part_unknowns(self._part), [-1, -1])
             forces.add(targets, lambda out: [model.vectors.reduce_rows(out[:6], by_batch, faces.count)])
+
+    def keep(self) -> Plan:
+        return [self._model.vectors.copy(self.kept_pose, self.pose)]
 
     def linearise(self) -> Plan:
         return [self._model.vectors.copy(self._linearised_pose, self.pose)]

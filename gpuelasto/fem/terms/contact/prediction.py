@@ -65,13 +65,19 @@ class ContactPrediction:
         if not self._faces:
             return []
         launch = self._bind(
-            "contact_linearise", inputs, body=self._body, da_dx=inputs.da_dx, last_model=self._kept, left=0.0
+            "contact_linearise",
+            inputs,
+            body=self._body,
+            da_dx=inputs.da_dx,
+            last_pose=self._carrier.kept_pose,
+            last_model=self._kept,
+            left=0.0,
         )
         inputs.prelude += self._search(inputs)
         return [launch]
 
     def keep(self) -> Plan:
-        return [self._vectors.copy(self._kept, self._predicted)]
+        return [self._vectors.copy(self._kept, self._predicted), *self._carrier.keep()]
 
     def stick(self) -> Plan:
         if not (self._faces and self._couple_friction):
