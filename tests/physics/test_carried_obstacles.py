@@ -53,6 +53,18 @@ def test_a_ram_that_is_free_to_tilt_lies_flat_on_a_block():
     assert rows["ram_ry"][-1] == pytest.approx(np.arctan(0.05), rel=1e-5)
 
 
+@pytest.mark.heavy
+def test_a_foot_that_tilts_as_it_sinks_needs_no_split_step():
+    foot = {"name": "foot", "at": [1.7, 1.3], "ux": 0, "force": [0, "-1.5*t"]}
+    outline = {"points": [[0.6, 1.02], [2.4, 1.02], [2.4, 2], [0.6, 2]], "fillet": 0.4}
+    sole = {"rigid": "foot", "profile": outline, "friction": 0.4}
+    strip = {"geometry": {"rectangle": [[0, 0], [3, 1]], "section": "plane-strain"}}
+    strip |= {"mesh": {"subdivisions": [12, 4]}, "constraint": [{"where": "Y == 0", "displacement": [0, 0]}]}
+    rows = history(slab(rigid=[foot], contact=[sole], scheme=STATIC, time={"step": 0.5, "end": 1}, **strip))
+    assert rows["foot_rz"][-1] < -0.02  # towards the side of the force
+    assert rows["substeps"].max() == 1 and rows["newton_iterations"].max() <= 15
+
+
 def struck(shape, friction):
     """The block flies, spinning, at a free part."""
     part = {"name": "bat", "at": [1.6, 0.6, 0.5], "mass": 0.7, "inertia": [0.1, 0.15, 0.2]}
