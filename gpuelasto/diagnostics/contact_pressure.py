@@ -58,11 +58,12 @@ class _Surface:
 
     def pressure(self, stepper: Stepper, term: Contact, displacement: np.ndarray) -> np.ndarray:
         points = self._points
-        state = term.state.space.collect(stepper.analysis.state.arrays[term.state.name])
+        states = stepper.analysis.state.arrays
+        state = term.state.space.collect(states[term.state.name])
         if self._samples is None:
             return np.zeros(0)
         nodal = (term.model.mesh.positions + displacement.reshape(-1, 3))[points.nodes]
-        gaps, normals = term.gaps(points.basis[:, 0] @ nodal, stepper.time)
+        gaps, normals = term.gaps(points.basis[:, 0] @ nodal, stepper.time, states)
         facing = np.maximum(-(points.area_vectors(nodal) * normals).sum(axis=2), 0)
         forces = points.areas * state.reshape(len(nodal), STATE_ITEMS, -1)[:, -1]
         areas = np.maximum(self._at_nodes(facing), LEAST_FACING * self._at_nodes(points.areas))
@@ -72,7 +73,7 @@ class _Surface:
         faces, targets, basis = self._samples
         widest = np.where(forces > 0, gaps, -np.inf).max(axis=1) + _CLEAR * points.cell_sizes
         positions = np.einsum("sa,sai->si", basis, nodal[faces])
-        touches = term.gaps(positions, stepper.time)[0] <= widest[faces]
+        touches = term.gaps(positions, stepper.time, states)[0] <= widest[faces]
         values = np.maximum((basis * at_nodes[self._places[faces]]).sum(axis=1), 0)
         pressure = np.zeros(self._grid_size)
         pressure[targets[touches]] = values[touches]  # Faces that share a point agree on its value.

@@ -138,6 +138,12 @@ def _values(case: Case, stage: int) -> Iterator[tuple[str, Any]]:
         yield f"{before.prefix}time.end", before.span.end
         yield f"{plan.prefix}time.step", plan.span.step
         yield from flattened(f"{plan.prefix}scheme", plan.scheme)
+    # An interference fit grows over its whole stage, so that stage's end decides how far it has got.
+    *earlier, present = begun
+    for _, contact in case._entries(Contact):
+        is_new = present.is_among(contact.stages) and not any(e.is_among(contact.stages) for e in earlier)
+        if contact.interference and is_new:
+            yield f"{present.prefix if earlier else ''}time.end", present.span.end
 
 
 def _as_json(value: Any) -> str:

@@ -76,11 +76,14 @@ class Descent:
         copy = self._model.vectors.copy
         hilltop = self._model.layout.zeros()
         copy(hilltop, solution.unknown)()
+        returns = [term.hold_region() for term in self._residual.system.terms]
         for sway in _FIRST_SWAYS:
             with suppress(NotConverged):
                 if self._settles_by(sway, solution, mode):
                     return True
             copy(solution.unknown, hilltop)()
+            for return_region in returns:
+                return_region()
             self._residual.evaluate(solution)
             self._newton.linearise(solution)
         return False

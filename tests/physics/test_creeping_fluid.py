@@ -1,5 +1,7 @@
 """A fluid that creeps between the body and its obstacles, against states that are known exactly."""
 
+from dataclasses import replace
+
 import cell_meshes
 import numpy as np
 import pytest
@@ -8,6 +10,9 @@ from section_cases import slab
 from small_cases import ROLLERS, STATIC, block, history, imbalance, run, said
 
 import gpuelasto as ge
+from gpuelasto.solvers.descent import Descent
+from gpuelasto.solvers.progress import Attempt
+from gpuelasto.stepping.static_advance import StaticAdvancer
 
 SIDES_AND_BASE = "X == 0 or X == 1 or Y == 0"
 FLOOR = {"name": "floor", "where": "Y == 0", "plane": {"point": [0, 0], "normal": [0, 1]}}
@@ -78,6 +83,22 @@ def test_a_run_that_starts_from_another_takes_over_its_wet_region(tmp_path):
     run(valve("0.5*t", end=0.4), output=tmp_path)
     rows = history(valve("0.2 + t", end=0.2).updated({"initial.state": str(tmp_path)}))
     assert rows["oil_wetted"] == pytest.approx([1, 1], abs=1e-3)
+
+
+def test_a_descent_that_fails_leaves_the_fluid_where_it_was(monkeypatch):
+    def open_the_valve_in_vain(descent, sway, solution, mode):
+        descent._newton.solve(replace(solution, time=1.0), Attempt())
+        return False
+
+    case = valve("1.5*t", end=0.2)
+    undisturbed = history(case)
+    monkeypatch.setattr(StaticAdvancer, "_new_instability", lambda *_: True)
+    monkeypatch.setattr(StaticAdvancer, "_settle", lambda self, *found: self._descent.settle(*found[:2]))
+    monkeypatch.setattr(Descent, "_settles_by", open_the_valve_in_vain)
+    rows = history(case)
+    assert rows["newton_iterations"][-1] > undisturbed["newton_iterations"][-1]
+    for name in ("oil_wetted", "oil_volume", "floor_fy"):
+        assert rows[name] == pytest.approx(undisturbed[name], abs=1e-9)
 
 
 def test_a_script_may_set_the_pressure():

@@ -109,6 +109,8 @@ def test_a_fit_stays_made_in_the_next_stage_and_resumes(tmp_path):
     whole = history(pressed_sleeve())
     assert whole["shaft_peak"][-2:] == pytest.approx(0.131562, rel=1e-3)
     run(pressed_sleeve(), output=tmp_path, steps=2)
+    with pytest.raises(ge.InputError, match=r"time\.end"):
+        run(pressed_sleeve().updated({"stage[0].time.end": 0.75}), output=tmp_path, resume=True)
     resumed = history(pressed_sleeve(), output=tmp_path, resume=True)
     assert (resumed["shaft_peak"] == whole["shaft_peak"]).all()
 

@@ -1,6 +1,6 @@
 """What a contribution to the equations offers. Each part has a default that adds nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -98,6 +98,10 @@ class Term:
         `distance` is the share of Newton's error that is left, and 0 at a solution. All ranks must agree.
         """
         return False
+
+    def hold_region(self) -> Callable[[], None]:
+        """Returns a function that undoes all that `settle` does from now on."""
+        return lambda: None
 
     def take_parameters(self) -> bool:
         """Reads its constants again from `model.problem`. Returns False if its launches cannot take them."""

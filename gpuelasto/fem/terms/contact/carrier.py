@@ -1,6 +1,6 @@
 """The rigid part that carries an obstacle. See contact_carrier.cuh."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ....case.problem import BoundContact
 from ...blocks.faces import FaceBlock
 from ...model import POSE_ITEMS, Model
 from ...nodal_forces import NodalForces
+from ...parts.pose import Pose, state_name
 
 _FILE = "fem/terms/contact_carried.cu"
 LEVER_ITEMS, COUPLING_ITEMS = 3, 21  # as in contact_points.cuh
@@ -44,8 +45,8 @@ class Ground:
         """Over the last step that was solved."""
         return np.zeros(3)
 
-    def placement(self) -> tuple[np.ndarray, np.ndarray]:
-        """R and b, which take a point X of the obstacle to R X + b at the step's end."""
+    def placement(self, states: Mapping[str, Array]) -> tuple[np.ndarray, np.ndarray]:
+        """R and b, which take a point X of the obstacle to R X + b in a state with those arrays."""
         return np.eye(3), np.zeros(3)
 
     def _add_to_body(self, forces: NodalForces, integrate: Integrate, on_part: Array) -> None:
@@ -64,6 +65,7 @@ class Carrier(Ground):
         assert contact.rigid
         self._part = problem.part_names.index(contact.rigid)
         self.at = problem.part_named(contact.rigid).at
+        self._state_name = f"points.{state_name(problem.part_named(contact.rigid))}"
         self.pose = model.part_poses[POSE_ITEMS * self._part : POSE_ITEMS * (self._part + 1)]
         self.kept_pose = model.backend.zeros(POSE_ITEMS)
         self._linearised_pose = model.backend.zeros(POSE_ITEMS)
@@ -112,7 +114,6 @@ class Carrier(Ground):
     def last_shift(self) -> np.ndarray:
         return np.array(self._model.backend.download(self.pose)[24:27])
 
-    def placement(self) -> tuple[np.ndarray, np.ndarray]:
-        pose = np.array(self._model.backend.download(self.pose))
-        rotation = pose[15:24].reshape(3, 3)
-        return rotation, pose[12:15] - rotation @ self.at
+    def placement(self, states: Mapping[str, Array]) -> tuple[np.ndarray, np.ndarray]:
+        pose = Pose.from_stored(np.array(self._model.backend.download(states[self._state_name])))
+        return pose.rotation, self.at + pose.shift - pose.rotation @ self.at

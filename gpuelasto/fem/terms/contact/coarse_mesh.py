@@ -108,7 +108,7 @@ class _Surface:
         model.vectors.take(self._fetched[size:], after.displacement, self._unknowns)()
         first, last = self._at_rest + model.backend.download(self._fetched).reshape(2, -1, 3)
         if self.contact.rigid:  # Only the step's end is looked at, from the obstacle's own frame.
-            rotation, offset = self._carrier.placement()
+            rotation, offset = self._carrier.placement(after.arrays)
             first = last = (last - offset) @ rotation
         obstacle = self._model.problem.like(self.contact).obstacle
         assert isinstance(obstacle, SimpleObstacle)

@@ -204,9 +204,11 @@ class ContactPenalty(Term):
         shift = obstacle.centre_at(end) - obstacle.centre_at(start) + self.carrier.last_shift()
         return float(np.linalg.norm(shift)) + grown
 
-    def gaps(self, points: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
-        """As `Obstacle.gaps`, at the time that the last step ended."""
-        rotation, offset = self.carrier.placement()
+    def gaps(
+        self, points: np.ndarray, time: float, states: Mapping[str, Array]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `Obstacle.gaps`, in a state with those arrays."""
+        rotation, offset = self.carrier.placement(states)
         gaps, normals = self.contact.obstacle.gaps((points - offset) @ rotation, time)
         return gaps, normals @ rotation.T
 

@@ -43,6 +43,8 @@ class Front:
     Fluid that is cut off from its inlet drains. But one that lifts a seal and fills the space behind it lets
     the seal close again, and draining would open it once more. So that space stays filled for as long as the
     pressure is no lower than it then was, which is the `spill` of its points.
+
+    A move replaces its arrays and changes none, so a shallow copy keeps a front as it was.
     """
 
     def __init__(self, points: FluidPoints, inlet: np.ndarray) -> None:
@@ -62,10 +64,13 @@ class Front:
         self.levels = levels
         self.is_beyond = is_beyond
         self._gained = np.zeros(points.size, bool)
-        self._early_moves = self._moves = 0
+        self.allow_moves()
         # The dry spaces that contact keeps the fluid from. One that holds no whole face is a dimple.
         self._pockets = points.regions(is_beyond)
         self._pockets[~np.isin(self._pockets, self._pockets.reshape(points.shape)[self._dry_faces()])] = -1
+
+    def allow_moves(self) -> None:
+        self._early_moves = self._moves = 0
 
     def fill_gaps(self, is_touching: np.ndarray, room: np.ndarray) -> None:
         """In a state that has never felt the fluid, whose pressures say nothing of what it could lift."""
@@ -110,7 +115,7 @@ class Front:
         self.is_beyond = is_clear & ~reached
         if is_solution:
             self.spill = spill
-            self._gained |= reached & (change > 0) & (pressures.own > 0)
+            self._gained = self._gained | reached & (change > 0) & (pressures.own > 0)
         if not (np.abs(change) > np.where(is_clear | reached, _OPEN_LAG, _LAG))[points.is_real].any():
             return np.zeros(points.size)
         self._moves += is_solution

@@ -5,7 +5,8 @@ with the wet region of its own solution. The device gets the share of the pressu
 """
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -139,7 +140,20 @@ class CreepingFluid(SurfaceLoad):
         if distance == 0 and not has_changed:
             for fluid in self._fluids:
                 fluid._remember()
+                if iterate.damping:  # The next stage of a descent may move the front far, and either way.
+                    fluid._front.allow_moves()
         return has_changed
+
+    def hold_region(self) -> Callable[[], None]:
+        held = copy(self._front), self._last, self._last_nodal, self._pressures
+
+        def return_region() -> None:
+            front, self._last, self._last_nodal, self._pressures = held
+            self._front = copy(front)
+            self._write_shares()
+            self.state.space.scatter(self.state.end, np.hstack(self._last, dtype=float))
+
+        return return_region
 
     def measure_row(self, integrals: Integrals) -> None:
         """The host has all that the row needs."""
