@@ -20,6 +20,7 @@ class Stateful(Protocol):
 class BodyState(Protocol):
     displacement: Array
     values: Array  # the velocity and the pressure
+    arrays: dict[str, Array]  # these and the point states, by name
 
 
 class OutputStep(NamedTuple):

@@ -15,6 +15,9 @@ from .progress import Attempt, Progress
 _FIRST, _LOOSEST = 5e-3, 0.02  # solving to 1e-4 throughout takes a sixth longer on the column
 _TIGHTEST_WANTED, _TIGHTEST = 1e-5, 1e-6  # one correction gains no more than these
 _FOLLOWING = 1e-4  # of the solve that spreads the constraints' motion over the body
+_WHILE_STUCK = 1e-4  # where contact's active points do not settle
+_SETTLING_CORRECTIONS = 8  # in which they usually have
+_STUCK = 0.5  # of the least merit so far: a later correction that leaves more has not settled them
 _EXACT = 1e-10  # with solver.linear = "direct"
 _SEALED = 1e-4  # a sealed body's equations agree only to the quadrature's accuracy
 _ACCURATE = 0.1  # a solve that gets this far with a new tangent shows what a correction can gain
@@ -131,6 +134,9 @@ class Policy:
             return
         if merits[-1] > _SLOW_CONTRACTION * merits[-2] or progress.norm > 2 * merits[-1]:
             self._distrust_tangent()
+        # A loose solve's error can flip points that are on the verge of slipping, again and again.
+        if progress.corrections >= _SETTLING_CORRECTIONS and merits[-1] > _STUCK * min(merits[:-1]):
+            self._wanted = _WHILE_STUCK
 
     def _distrust_tangent(self) -> None:
         self._is_tangent_poor = True

@@ -129,7 +129,9 @@ def test_a_face_kernel_falls_short_if_its_table_is_scattered(backend, monkeypatc
         monkeypatch.setattr(
             source, "read_kernel_file", lambda file: read(file).replace(entry, f"4 * ({entry})")
         )
-    program = backend.program("fem/terms/support.cu", 64, Entry="float", NODES=nodes, POINTS=points)
+    program = backend.program(
+        "fem/terms/support.cu", 64, Entry="float", NODES=nodes, POINTS=points, IS_RING=0, IS_SLAB=0
+    )
     launch = program.bind(
         "support_force",
         1,

@@ -43,11 +43,12 @@ def test_a_ram_under_a_force_squeezes_to_the_exact_height(clearance):
 
 def test_the_frame_before_a_failed_step_has_that_steps_contact_pressure(tmp_path):
     crushing = {"rigid[0].force": None, "rigid[0].uy": "-0.4*t - 20*max(t - 0.5, 0)", "solver.max_splits": 0}
-    case = rammed(0, output={"every": 10}).updated(crushing)
+    crushing |= {"rigid[0].ux": 0, "rigid[0].rz": "2*max(t - 0.5, 0)"}
+    case = rammed(0, slab, constraint=[FOOT, {"where": "X == 0", "ux": 0}], output={"every": 10})
     with pytest.raises(ge.SolveError):
-        run(case, output=tmp_path)
+        run(case.updated(crushing), output=tmp_path)
     frame = ge.open_result(tmp_path).frame(-1)
-    assert frame["contact_pressure"].max() == pytest.approx(1 / 0.8 - 0.8**2, rel=1e-3)
+    assert frame["contact_pressure"].max() == pytest.approx(0.8**-2 - 0.8**2, rel=1e-3)
 
 
 @pytest.mark.heavy

@@ -167,8 +167,9 @@ def test_a_block_slides_down_a_slope_at_the_exact_rate(friction):
     assert (np.diff(rows["dissipation"]) >= 0).all() and rows["dissipation"].any() == bool(friction)
 
 
-def test_a_block_sticks_on_a_rough_slope():
-    rows = history(on_a_slope(0.8, solver={"linear": "amg"}, time={"step": 0.02, "end": 0.3}))
+@pytest.mark.parametrize("friction", [0.79, 0.8, 0.85])
+def test_a_block_sticks_on_a_rough_slope(friction):
+    rows = history(on_a_slope(friction, solver={"linear": "amg"}, time={"step": 0.02, "end": 0.3}))
     assert np.abs(rows["foot_ux"]).max() < 1e-3 * GRAVITY * np.sin(SLOPE) * 0.3**2 / 2
     assert (np.diff(rows["dissipation"]) >= 0).all() and rows["substeps"].max() == 1
 

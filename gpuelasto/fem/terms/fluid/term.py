@@ -72,6 +72,7 @@ class CreepingFluid(SurfaceLoad):
         numbers = self._faces.numbers(self._mine, 1) if self._faces else np.zeros(0, int)
         self._shares = StepData(model, f"shares.{name}", size, numbers)
         self.step_data = [self._shares]
+        self._pressures: Pressures  # at the iterate that was last read
 
     @classmethod
     def loads(cls, problem: Problem) -> list[problem.SurfaceLoad]:
