@@ -15,7 +15,7 @@ from .progress import Attempt, Progress
 _FIRST, _LOOSEST = 5e-3, 0.02  # solving to 1e-4 throughout takes a sixth longer on the column
 _TIGHTEST_WANTED, _TIGHTEST = 1e-5, 1e-6  # one correction gains no more than these
 _FOLLOWING = 1e-4  # of the solve that spreads the constraints' motion over the body
-_WHILE_STUCK = 1e-4  # where contact's active points do not settle
+_WHILE_STUCK = 1e-4  # where a unilateral term's active points do not settle
 _SETTLING_CORRECTIONS = 8  # in which they usually have
 _STUCK = 0.5  # of the least merit so far: a later correction that leaves more has not settled them
 _EXACT = 1e-10  # with solver.linear = "direct"
