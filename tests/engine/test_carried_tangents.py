@@ -10,6 +10,7 @@ from gpuelasto.backend import Ranks, run_plan
 from gpuelasto.case import prepare
 from gpuelasto.fem.iterate import Iterate, IteratePlan
 from gpuelasto.fem.model import Model
+from gpuelasto.fem.parts.rotations import NO_TURN
 from gpuelasto.fem.point_state import Step
 from gpuelasto.fem.system import System
 from gpuelasto.fem.tangent import AssembledTangent
@@ -49,7 +50,8 @@ def test_the_tangent(cpu, shape, friction, scheme):
     direction = noise(1, 1)
     iterate = Iterate(Weights.of(case.scheme).factors(0.2), 0.3, base, layout.zeros(), noise(0.02, 0.3))
     start = {"displacement": base} | {each.name: np.zeros(each.start.size) for each in system.states}
-    start[system.parts.states[0].name][3:7] = [0.1, -0.05, 0.08, 0.06]
+    turn = np.array([1.1, -0.05, 0.08, 0.06])
+    start[system.parts.states[0].name][3:7] = turn / np.linalg.norm(turn) - NO_TURN
     system.begin_step(Step(0.2, 0.2, start, base, iterate.factors.du_dx))
     near, far = (residual(step) - residual(-step) for step in (1e-6, 2e-6))
     difference = (8 * near - far) / 12e-6
