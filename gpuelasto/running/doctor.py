@@ -92,7 +92,8 @@ def trial_cases() -> list[Case]:
     disc = {"solid": {"file": Path(__file__).with_name("trial_disc.obj")}, "displacement": [0, 0, "-t"]}
     wedge = {"profile": {"points": [[1.01, -1], [2, 0], [1.01, 1]], "fillet": 0.1}, "rigid": "ram"}
     ram = {"name": "ram", "at": [1.5, 0, 0], "mass": 1, "inertia": [1, 1, 1], "force": [-1, 0, 0]}
-    thick_tube = tube.updated({"geometry.tube.inner_radius": 0.1, "contact": [disc, wedge], "rigid": [ram]})
+    tools = {"contact": [*tube.contact, disc, wedge], "rigid": [ram]}
+    thick_tube = tube.updated({"geometry.tube.inner_radius": 0.1} | tools)
     section = Case(
         geometry={"rectangle": [[0, 0], [0.5, 1]], "section": "axisymmetric", "twist": True},
         mesh={"subdivisions": 8},

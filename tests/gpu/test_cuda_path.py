@@ -30,7 +30,8 @@ def gpu(gpu_device):
 
 
 def kernels_of_the_solver():
-    files = [path for path in source.KERNEL_FOLDER.rglob("*.cu") if path.stem not in ("limits", "smoke_test")]
+    others = ("limits", "smoke_test")
+    files = [path for path in source.KERNEL_FOLDER.rglob("*.cu*") if path.stem not in others]
     return {
         name
         for path in files
