@@ -76,7 +76,18 @@ SCATTERED += ["mask_values", "take_entries"]
 # A thread has one item of one element, and a probe needs no more than that element.
 SCATTERED += ["recover_at_probes"]
 
+
+def on_bonds(gathered, listed):
+    """A thread has a bonded node, which may lie anywhere. It takes some components of nodal vectors one at a
+    time, and some numbers from lists by bond.
+    """
+    return Floor(use(in_long_run(1, INT), *gathered * [LONE_DOUBLE], in_long_run(listed, DOUBLE)), LONG_RUNS)
+
+
 FLOORS = {
+    "bond_arms": on_bonds(gathered=9, listed=6),
+    "bond_field": on_bonds(gathered=3, listed=6),
+    "bond_forces": on_bonds(gathered=6, listed=16),
     **dict.fromkeys(ON_FACES, Floor(None, LONG_RUNS)),
     **dict.fromkeys(SCATTERED, Floor(None, None)),
     # After a search it reads no table, but nine weights, springs, states and normals, for 12 sums.
