@@ -5,6 +5,7 @@ import pytest
 import pyvista
 import reader_checks as checks
 from reader_checks import needs_gmsh, sizes
+from section_meshes import VTK_CELLS
 from vtkmodules import vtkCommonDataModel as vtk
 
 import gpuelasto as ge
@@ -16,13 +17,6 @@ from gpuelasto.mesh.readers.cells import read_cells
 pytestmark = pytest.mark.xdist_group("plane files")
 
 Type = pyvista.CellType
-VTK_CELLS = {
-    3: vtk.vtkTriangle,
-    6: vtk.vtkQuadraticTriangle,
-    4: vtk.vtkQuad,
-    8: vtk.vtkQuadraticQuad,
-    9: vtk.vtkBiQuadraticQuad,
-}
 ORDERS = {"linear": {3, 4}, "serendipity": {6, 8}, "quadratic": {6, 9}}
 FORMS = ["2.2-0.msh", "2.2-1.msh", "4.1-0.msh", "4.1-1.msh", "mesh.inp"]
 

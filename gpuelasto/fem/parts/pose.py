@@ -48,5 +48,10 @@ def state_name(part: BoundRigid) -> str:
     return f"rigid.{part.name}.{zlib.crc32(part.at.tobytes()):08x}"
 
 
+def state_key(part: BoundRigid) -> str:
+    """Under which a state's arrays and its snapshot hold the pose."""
+    return f"points.{state_name(part)}"
+
+
 def saved_pose(snapshot: Mapping[str, np.ndarray], part: BoundRigid) -> Pose:
-    return Pose.from_stored(snapshot.get(f"points.{state_name(part)}", np.zeros(STORED_ITEMS)))
+    return Pose.from_stored(snapshot.get(state_key(part), np.zeros(STORED_ITEMS)))

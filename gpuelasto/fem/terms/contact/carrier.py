@@ -9,7 +9,7 @@ from ....case.problem import BoundContact
 from ...blocks.faces import FaceBlock
 from ...model import POSE_ITEMS, Model
 from ...nodal_forces import NodalForces
-from ...parts.pose import Pose, state_name
+from ...parts.pose import Pose, state_key
 
 _FILE = "fem/terms/contact_carried.cu"
 LEVER_ITEMS, COUPLING_ITEMS = 3, 21  # as in contact_points.cuh
@@ -64,8 +64,9 @@ class Carrier(Ground):
         problem = model.problem
         assert contact.rigid
         self._part = problem.part_names.index(contact.rigid)
-        self.at = problem.part_named(contact.rigid).at
-        self._state_name = f"points.{state_name(problem.part_named(contact.rigid))}"
+        part = problem.part_named(contact.rigid)
+        self.at = part.at
+        self._state_key = state_key(part)
         self.pose = model.part_poses[POSE_ITEMS * self._part : POSE_ITEMS * (self._part + 1)]
         self.kept_pose = model.backend.zeros(POSE_ITEMS)
         self._linearised_pose = model.backend.zeros(POSE_ITEMS)
@@ -115,5 +116,5 @@ class Carrier(Ground):
         return np.array(self._model.backend.download(self.pose)[24:27])
 
     def placement(self, states: Mapping[str, Array]) -> tuple[np.ndarray, np.ndarray]:
-        pose = Pose.from_stored(np.array(self._model.backend.download(states[self._state_name])))
+        pose = Pose.from_stored(np.array(self._model.backend.download(states[self._state_key])))
         return pose.rotation, self.at + pose.shift - pose.rotation @ self.at
